@@ -1,0 +1,34 @@
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+find_program(WEIR_CCACHE ccache)
+if(WEIR_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  # Relative paths let checkouts in different folders share one cache.
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1
+      CCACHE_DEPEND=1 ${WEIR_CCACHE})
+endif()
+
+find_program(WEIR_MOLD mold)
+if(WEIR_MOLD AND CMAKE_BUILD_TYPE STREQUAL "Debug")
+  add_link_options(-fuse-ld=mold)
+endif()
+
+# Designated initializers that leave members at their defaults are the house style.
+add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
+if(WEIR_WARNINGS_AS_ERRORS)
+  add_compile_options(-Werror)
+endif()
+if(WEIR_SANITIZERS)
+  add_compile_options(-fsanitize=${WEIR_SANITIZERS} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${WEIR_SANITIZERS})
+endif()
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)

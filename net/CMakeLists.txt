@@ -1,0 +1,5 @@
+find_package(Boost 1.74 REQUIRED)
+find_package(OpenSSL 3 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(simdjson REQUIRED)
+weir_library(net weir_flow Boost::headers OpenSSL::SSL ZLIB::ZLIB simdjson::simdjson Threads::Threads)

@@ -1,0 +1,51 @@
+// The application's part of a message. It stays in the bytes that its sender wrote, and is
+// transcoded only for a reader with another serializer.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "flow/bytes.hpp"
+#include "wamp/codec/format.hpp"
+#include "wamp/codec/value.hpp"
+
+namespace weir::wamp {
+
+class Payload {
+ public:
+  Payload() = default;
+  // Encodes as MessagePack, and leaves out what is empty.
+  static Payload of(const List& args, const Dict& kwargs = {});
+  // Validates and copies an encoded list and map; either may be left empty. Throws DecodeError.
+  static Payload parse(Format format, std::string_view args, std::string_view kwargs = {});
+
+  bool empty() const { return bytes_.empty(); }
+  std::size_t size() const { return bytes_.size(); }
+  Format format() const { return format_; }
+  // Autobahn's enc_* dialect puts one byte string where the arguments would be.
+  bool is_opaque() const { return is_opaque_; }
+
+  // As encoded in format(); empty if absent.
+  std::string_view raw_args() const { return bytes_.view().substr(0, args_bytes_); }
+  std::string_view raw_kwargs() const { return bytes_.view().substr(args_bytes_); }
+
+  // These append an empty list or map for what is absent. An opaque payload is a list of one.
+  // JSON comes out on one line, and valid for a browser.
+  void append_args(Format to, std::string& out) const;
+  void append_kwargs(Format to, std::string& out) const;
+
+  // These throw DecodeError past max_decoded_values.
+  List args() const;
+  Dict kwargs() const;
+
+ private:
+  friend class MessageCodec;
+
+  flow::Bytes bytes_;
+  std::uint32_t args_bytes_ = 0;
+  Format format_ = Format::msgpack;
+  bool is_opaque_ = false;
+};
+
+}  // namespace weir::wamp

@@ -1,0 +1,51 @@
+// The side of a session that lives on a loop, beside its connection. Every way in derives from
+// this: it submits WAMP messages, beginning with HELLO, and is handed the router's answers.
+#pragma once
+
+#include <memory>
+
+#include "wamp/codec/message.hpp"
+#include "wamp/delivery.hpp"
+#include "wamp/identity.hpp"
+
+namespace weir::wamp {
+
+class Lane;
+struct Session;
+
+class Peer {
+ public:
+  Peer(Lane& lane, Transport transport);
+  Peer(const Peer&) = delete;
+  Peer& operator=(const Peer&) = delete;
+  virtual ~Peer() { leave(); }
+
+  // None of these calls back: the lane acts on them later in the turn, in order.
+  // Requests may follow HELLO at once, without waiting for WELCOME.
+  void submit(Message&& message);
+  // Output passed the high mark, or fell back to the low one.
+  void set_congested(bool is_congested);
+  // Ends the session as a lost connection does, after what was submitted. Nothing arrives after it.
+  void leave();
+
+  // Null before WELCOME.
+  const Identity* identity() const { return identity_.get(); }
+
+ protected:
+  // Everything but events. After ABORT, close the connection. GOODBYE with the reason
+  // wamp.close.goodbye_and_out answers the client's; any other is the router ending the session.
+  virtual void on_message(Message& message) = 0;
+  virtual void on_event(Delivery& delivery) = 0;
+  // The router asks to stop reading from this client, or to go on.
+  virtual void on_hold(bool /*is_held*/) {}
+
+ private:
+  friend class Lane;
+
+  Lane& lane_;
+  // The lane frees it, once the router has heard that this peer left.
+  Session* session_;
+  std::shared_ptr<const Identity> identity_;
+};
+
+}  // namespace weir::wamp
