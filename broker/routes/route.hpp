@@ -1,0 +1,51 @@
+// What answers the requests for one path of a listener.
+#pragma once
+
+#include <initializer_list>
+#include <string_view>
+
+#include "broker/config/config.hpp"
+#include "broker/http/reply.hpp"
+#include "broker/http/target.hpp"
+#include "broker/server/site.hpp"
+#include "net/http.hpp"
+
+namespace weir::broker {
+
+// A request that has passed the guards. It lasts for one call of handle(): a handler that answers
+// later moves `reply` out of it. `site` outlives every handler.
+struct Visit {
+  net::Exchange& exchange;
+  Site& site;
+  Reply reply;
+  Query query;
+  // Decoded, but not checked to be UTF-8.
+  std::string_view path;
+  // What follows the route's own path and a slash.
+  std::string_view rest;
+
+  const net::Request& request() const { return exchange.request(); }
+  // Throws HttpError 405 for any other method.
+  void require_method(std::initializer_list<std::string_view> methods);
+};
+
+// Shared by all loops.
+class Route {
+ public:
+  struct Traits {
+    // It takes the paths under its own as well.
+    bool has_subpaths = false;
+    // A link on another site may lead to it.
+    bool serves_pages = false;
+    // CORS is left to what stands behind it, so it gets preflights too.
+    bool has_own_cors = false;
+  };
+
+  virtual ~Route() = default;
+  virtual Traits traits() const { return {}; }
+  // Responds, or calls serve() with a handler that will. Before either, it may throw HttpError, or
+  // return false to leave the request to the next route.
+  virtual bool handle(Visit& visit) = 0;
+};
+
+}  // namespace weir::broker

@@ -1,0 +1,27 @@
+// What the sessions and routes of one loop share. Used only on that loop.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <string>
+
+#include "broker/config/config.hpp"
+#include "flow/clock.hpp"
+
+namespace weir::wamp {
+class Lane;
+}
+
+namespace weir::broker {
+
+struct Site {
+  const Config& config;
+  flow::Clock& clock;
+  wamp::Lane& lane;
+  // The request bodies being collected, on all loops.
+  std::atomic<std::size_t>& body_bytes;
+  // For encoding one message, so that no connection needs a buffer of its own.
+  std::string scratch;
+};
+
+}  // namespace weir::broker

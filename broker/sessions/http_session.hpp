@@ -1,0 +1,79 @@
+// A session that stands for one HTTP request: the base of /publish, /call, /events and their like.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "broker/routes/route.hpp"
+#include "flow/stream.hpp"
+#include "wamp/peer.hpp"
+
+namespace weir::broker {
+
+// The realm that a request names with `realm=`, or else the first.
+std::string realm_of(const Visit& visit);
+wamp::Transport transport_of(const net::Remote& remote, std::string_view type);
+// A HELLO that announces all the features that the broker's own peers use.
+wamp::Message hello_message(std::string realm);
+
+// Hand it to Exchange::serve(). Its hooks may throw HttpError, or wamp::DecodeError for a 400.
+class HttpSession : public flow::StreamHandler, protected wamp::Peer {
+ public:
+  ~HttpSession() override;
+
+ protected:
+  // Takes the visit's reply, so check the query first. With `is_transient`, the meta API does not
+  // see the session.
+  explicit HttpSession(Visit& visit, bool is_transient = true);
+
+  // Submits a request, after HELLO if it is the first.
+  void request(wamp::Message&& message);
+  // The whole body, which is within the message limit.
+  virtual void on_body(std::string_view /*body*/) {}
+  // The router's answers, apart from WELCOME, ABORT and GOODBYE.
+  virtual void on_answer(wamp::Message& message) = 0;
+  // Ends the exchange and the session. Once the head is out, the error goes to on_late_error().
+  void fail(int status, std::string_view uri, const wamp::Payload& payload);
+  void fail(const HttpError& error);
+  virtual void on_late_error(std::string_view uri, const wamp::Payload& payload);
+  // Call when the response is complete. No hook runs after it.
+  void finish();
+  bool is_finished() const { return is_finished_; }
+
+  // By default these collect the body for on_body().
+  void on_data(std::span<char> bytes) override;
+  void on_end() override;
+  // Adds to the collected body, or fails the request and returns false.
+  bool collect(std::string_view bytes);
+  std::string_view collected() const { return body_; }
+  void drop_collected();
+
+  // A response that backs up congests the session, and a session that is held pauses the body.
+  void on_pause() override { set_congested(true); }
+  void on_resume() override { set_congested(false); }
+  void on_hold(bool is_held) override;
+  void on_stop() override { finish(); }
+  void on_event(wamp::Delivery& /*delivery*/) override {}
+
+  net::Exchange& exchange() const { return reply_.exchange(); }
+  Reply& reply() { return reply_; }
+  Site& site() const { return site_; }
+
+ private:
+  void on_message(wamp::Message& message) final;
+  template <class Hook>
+  void guarded(const Hook& hook);
+
+  Site& site_;
+  // Until HELLO is sent. It comes before `reply_`, since finding it may throw.
+  std::string realm_;
+  Reply reply_;
+  std::string body_;
+  flow::Pause hold_;
+  bool has_joined_ = false;
+  bool is_finished_ = false;
+};
+
+}  // namespace weir::broker
