@@ -10,12 +10,12 @@ struct Limits {
   std::size_t uri_bytes = 1024;
   std::size_t subscriptions_per_session = 100'000;
   std::size_t registrations_per_session = 100'000;
-  // Wildcard patterns whose empty parts lie in different places. A look-up tries each layout.
-  std::size_t wildcard_layouts = 256;
   std::size_t calls_per_session = 65'536;
-  // Calls that wait for a callee, for each registration, and in bytes for each realm.
+  // For each registration: calls that wait because of `concurrency`, and the size of all that wait.
   std::size_t queued_calls = 1000;
-  std::size_t queued_call_bytes = 256 << 20;
+  std::size_t queued_call_bytes = 64 << 20;
+  // For each realm: calls that wait, or are kept for rerouting.
+  std::size_t kept_call_bytes = 512 << 20;
   std::size_t testaments_per_session = 100;
   std::size_t testament_bytes_per_session = 1 << 20;
   // For each realm.
@@ -23,9 +23,9 @@ struct Limits {
   std::size_t retained_bytes = 256 << 20;
   // From connecting to WELCOME.
   std::chrono::milliseconds join_timeout{10'000};
-  // How long the sender of a progressive call is paused at a time for a reader that is behind.
+  // How long one progressive call with a slow reader may hold up its sender's other calls.
   std::chrono::milliseconds progress_pause{500};
-  // What it may then send to that reader before the call is cancelled.
+  // What the sender may then send to that reader before the call is cancelled.
   std::size_t progress_bytes = 16 << 20;
 };
 

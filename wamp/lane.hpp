@@ -1,0 +1,68 @@
+// One loop's way to the router. It gathers what its peers submit, has the router decide on the
+// whole batch, and hands out the answers with the lock released. An event reaches a lane once,
+// however many of its peers subscribe.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "flow/clock.hpp"
+#include "wamp/delivery.hpp"
+#include "wamp/post_office.hpp"
+
+namespace weir::wamp {
+
+class Router;
+
+class Lane {
+ public:
+  // Both functions must lead to a flush() on this lane's thread. `schedule` is called on that
+  // thread, and should flush before the turn ends; `wake` is called from any thread.
+  // Make every lane before any of them runs.
+  Lane(Router& router, flow::Clock& clock, std::function<void()> schedule,
+       std::function<void()> wake);
+  Lane(const Lane&) = delete;
+  Lane& operator=(const Lane&) = delete;
+  ~Lane();
+
+  // Does nothing when called from inside itself.
+  void flush();
+  // Runs `task` under the router's lock, then flushes.
+  void with_router(const std::function<void(Router&)>& task);
+
+ private:
+  friend class Peer;
+
+  struct Request {
+    enum class Kind : std::uint8_t { open, message, congested, cleared, probed, leave };
+    Kind kind;
+    Session* session;
+    Message message;
+  };
+
+  void enqueue(Request::Kind kind, Session* session, Message&& message = {});
+  void exchange(const std::function<void(Router&)>* task);
+  void decide(Request& request);
+  void hand_out(Mail& mail, Message*& next_message);
+  void fan_out(const Mail& mail);
+  void stop_listening(const Mail& mail);
+
+  Router& router_;
+  std::function<void()> schedule_;
+  std::size_t index_;
+  // Follows the router's earliest timer.
+  flow::Timer timer_;
+  bool is_scheduled_ = false;
+  bool is_flushing_ = false;
+  std::vector<Request> requests_;
+  Mailbag mailbag_;
+  absl::flat_hash_map<Id, absl::flat_hash_set<Session*>> audiences_;
+  Delivery delivery_;
+};
+
+}  // namespace weir::wamp

@@ -1,0 +1,84 @@
+// What the router has decided, waiting in order for each lane to collect it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "wamp/codec/message.hpp"
+#include "wamp/event.hpp"
+
+namespace weir::wamp {
+
+struct Session;
+
+struct Mail {
+  enum class Kind : std::uint8_t {
+    message,   // the next of the bag's messages
+    identity,  // the session's identity from here on
+    event,     // for the subscription's whole audience
+    retained,  // an event for one session
+    listen,    // the session joins the subscription's audience
+    unlisten,
+    hold,
+    release,
+    probe,   // answer once all before it is written
+    forget,  // the last mail for a session: free it
+  };
+
+  Kind kind;
+  bool names_topic = false;
+  Session* session = nullptr;
+  Id subscription = 0;
+  // An Event or an Identity.
+  std::shared_ptr<const void> attachment;
+};
+
+struct Mailbag {
+  std::vector<Mail> mails;
+  std::vector<Message> messages;
+};
+
+class PostOffice {
+ public:
+  // Returns the lane's index.
+  std::size_t add_lane(std::function<void()> wake);
+  void remove_lane(std::size_t lane);
+  std::size_t lane_count() const { return boxes_.size(); }
+
+  void send(Session& session, Message&& message);
+  void send(Session& session, Mail&& mail);
+  void send_event(std::size_t lane, Id subscription, bool names_topic,
+                  const std::shared_ptr<const Event>& event);
+
+  // Counted: the peer stops reading at the first hold, and goes on at the last release.
+  void hold(Session& session);
+  void release(Session& session);
+
+  // Brackets the handling of one message. A sender that adds to a box that is too full is held
+  // until that box is collected, so a fast loop cannot bury a slow one.
+  void begin_sender(Session& sender) { sender_ = &sender; }
+  void end_sender() { sender_ = nullptr; }
+  void forget(Session& session);
+
+  // Swaps the lane's mail into the empty `bag`, and wakes the other lanes that have some.
+  void collect(std::size_t lane, Mailbag& bag);
+
+ private:
+  struct Box {
+    std::function<void()> wake;
+    Mailbag bag;
+    std::size_t bytes = 0;
+    bool is_awake = false;
+    std::vector<Session*> held;
+  };
+
+  void charge(std::size_t lane, std::size_t bytes);
+
+  std::vector<Box> boxes_;
+  Session* sender_ = nullptr;
+};
+
+}  // namespace weir::wamp

@@ -1,0 +1,48 @@
+// The two ways in which the router turns a message down.
+#pragma once
+
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+namespace weir::wamp {
+
+// The request fails with an ERROR that has `uri`, and the text as its one argument.
+class Refusal : public std::runtime_error {
+ public:
+  Refusal(std::string uri, const std::string& text)
+      : std::runtime_error(text), uri_(std::move(uri)) {}
+  const std::string& uri() const { return uri_; }
+
+ private:
+  std::string uri_;
+};
+
+// The client broke the protocol: its session ends with ABORT.
+class Violation : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+namespace errors {
+inline constexpr auto canceled = "wamp.error.canceled";
+inline constexpr auto feature_not_supported = "wamp.error.feature_not_supported";
+inline constexpr auto invalid_argument = "wamp.error.invalid_argument";
+inline constexpr auto invalid_uri = "wamp.error.invalid_uri";
+inline constexpr auto no_available_callee = "wamp.error.no_available_callee";
+inline constexpr auto no_such_procedure = "wamp.error.no_such_procedure";
+inline constexpr auto no_such_realm = "wamp.error.no_such_realm";
+inline constexpr auto no_such_registration = "wamp.error.no_such_registration";
+inline constexpr auto no_such_session = "wamp.error.no_such_session";
+inline constexpr auto no_such_subscription = "wamp.error.no_such_subscription";
+inline constexpr auto not_authorized = "wamp.error.not_authorized";
+inline constexpr auto procedure_already_exists = "wamp.error.procedure_already_exists";
+inline constexpr auto protocol_violation = "wamp.error.protocol_violation";
+inline constexpr auto timeout = "wamp.error.timeout";
+inline constexpr auto unavailable = "wamp.error.unavailable";
+inline constexpr auto max_concurrency_reached = "crossbar.error.max_concurrency_reached";
+inline constexpr auto limit_exceeded = "weir.error.limit_exceeded";
+inline constexpr auto slow_reader = "weir.error.slow_reader";
+}  // namespace errors
+
+}  // namespace weir::wamp
