@@ -1,0 +1,67 @@
+"""Fixtures that start the server, clients and a browser, and stop them after each test."""
+import contextlib
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+from support import Browser, Process, Server, make_certificate  # noqa: E402
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.browser)
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """Starts `weir serve` with the given flags; see Server for the keywords."""
+    with contextlib.ExitStack() as stack:
+        def start(*flags, **options):
+            server = Server(*flags, **{"cwd": tmp_path, **options})
+            stack.callback(server.close)
+            server.start()
+            return server
+        yield start
+
+
+@pytest.fixture
+def server(start_server):
+    """A server with no flags."""
+    return start_server()
+
+
+@pytest.fixture(scope="session")
+def certificate(tmp_path_factory):
+    """A self-signed certificate for localhost and 127.0.0.1."""
+    return make_certificate(tmp_path_factory.mktemp("tls"))
+
+
+@pytest.fixture
+def tls_server(start_server, certificate):
+    return start_server(certificate=certificate)
+
+
+@pytest.fixture
+def spawn():
+    """Starts another program; see Process."""
+    with contextlib.ExitStack() as stack:
+        def start(*command, **options):
+            process = Process(*command, **options)
+            stack.callback(process.close)
+            return process
+        yield start
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    with contextlib.closing(Browser()) as instance:
+        yield instance
+
+
+@pytest.fixture
+def browser(chromium):
+    """Chromium with an empty profile: no pages, connections, cookies or cache."""
+    yield chromium
+    chromium.reset()
