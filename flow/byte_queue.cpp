@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <bit>
 #include <new>
 #include <vector>
@@ -13,10 +14,13 @@ constexpr std::size_t smallest_block_bytes = 512;
 constexpr std::size_t largest_block_bytes = 32768;
 constexpr std::size_t pooled_bytes = 8 << 20;
 
+std::atomic<std::size_t> held_memory_bytes = 0;
+
 // Blocks go back here after each write, so a busy loop does not call the allocator.
 class BlockPool {
  public:
   ~BlockPool() {
+    held_memory_bytes -= held_bytes_;
     for (auto& blocks : free_) {
       for (void* block : blocks) ::operator delete(block);
     }
@@ -24,7 +28,10 @@ class BlockPool {
 
   void* get(std::size_t size) {
     auto& blocks = free_[std::countr_zero(size)];
-    if (blocks.empty()) return ::operator new(size);
+    if (blocks.empty()) {
+      held_memory_bytes += size;
+      return ::operator new(size);
+    }
     void* block = blocks.back();
     blocks.pop_back();
     held_bytes_ -= size;
@@ -32,7 +39,10 @@ class BlockPool {
   }
 
   void put(void* block, std::size_t size) {
-    if (held_bytes_ + size > pooled_bytes) return ::operator delete(block);
+    if (held_bytes_ + size > pooled_bytes) {
+      held_memory_bytes -= size;
+      return ::operator delete(block);
+    }
     free_[std::countr_zero(size)].push_back(block);
     held_bytes_ += size;
   }
@@ -64,6 +74,7 @@ struct ByteQueue::Chunk {
   }
 
   static Chunk* sharing(const Bytes& bytes) {
+    if (bytes.block_->queues++ == 0) held_memory_bytes += bytes.block_->size;
     return new Chunk{.unread = bytes.view(), .shared = bytes};
   }
 
@@ -74,6 +85,8 @@ struct ByteQueue::Chunk {
       chunk->~Chunk();
       pool.put(chunk, size);
     } else {
+      Bytes::Block& block = *chunk->shared.block_;
+      if (--block.queues == 0) held_memory_bytes -= block.size;
       delete chunk;
     }
     return following;
@@ -161,5 +174,7 @@ void ByteQueue::drop_unstarted() {
 }
 
 void ByteQueue::clear() { consume(size_); }
+
+std::size_t ByteQueue::memory_bytes() { return held_memory_bytes; }
 
 }  // namespace weir::flow

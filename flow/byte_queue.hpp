@@ -38,6 +38,9 @@ class ByteQueue {
   void drop_unstarted();
   void clear();
 
+  // The memory behind all the queues of the process. Bytes that several share count once.
+  static std::size_t memory_bytes();
+
  private:
   struct Chunk;
 

@@ -13,7 +13,7 @@ Bytes Bytes::copy(std::string_view head, std::string_view tail) {
   const std::size_t size = head.size() + tail.size();
   if (size == 0) return bytes;
   auto* memory = static_cast<char*>(::operator new(sizeof(Block) + size));
-  bytes.block_ = new (memory) Block;
+  bytes.block_ = new (memory) Block{.size = size};
   char* data = memory + sizeof(Block);
   head.copy(data, head.size());
   tail.copy(data + head.size(), tail.size());
@@ -22,7 +22,7 @@ Bytes Bytes::copy(std::string_view head, std::string_view tail) {
 }
 
 Bytes Bytes::own(std::string&& text) {
-  auto* block = new StringBlock{{.is_string = true}, std::move(text)};
+  auto* block = new StringBlock{{.size = text.size(), .is_string = true}, std::move(text)};
   Bytes bytes;
   bytes.block_ = block;
   bytes.view_ = block->text;

@@ -37,8 +37,12 @@ class Bytes {
   Bytes slice(std::size_t offset, std::size_t size = std::string_view::npos) const;
 
  private:
+  friend class ByteQueue;
   struct Block {
     std::atomic<unsigned> owners = 1;
+    // How many of the owners are queues.
+    std::atomic<unsigned> queues = 0;
+    std::size_t size = 0;
     bool is_string = false;
   };
   struct StringBlock;

@@ -36,6 +36,8 @@ class Consumer {
   // Forgets the records that have not begun to go out, so that a last word can follow soon.
   virtual void drop_waiting() = 0;
   virtual std::size_t waiting_bytes() const = 0;
+  // Also counts what the system has taken but not yet delivered. It may cost a system call.
+  virtual std::size_t undelivered_bytes() const { return waiting_bytes(); }
 
   // Asks for calls to the producer's produce() whenever there is room, from the loop.
   void offer();
@@ -54,6 +56,8 @@ class Consumer {
   void stop_producer();
 
  private:
+  friend class Ledger;
+
   void toggle_pause();
 
   Producer* producer_ = nullptr;

@@ -19,6 +19,8 @@ class StreamHandler : public Producer {
   virtual void on_data(std::span<char> bytes) = 0;
   // The other side has finished its input. Output may go on.
   virtual void on_end() = 0;
+  // The server is stopping: finish soon. Whoever has not by its deadline is cut off.
+  virtual void on_shutdown() {}
 };
 
 class Stream : public Consumer, public Producer {

@@ -27,6 +27,9 @@ class MessageHandler {
   // Output passed its limit and what waited is dropped. After this, the socket closes with 1008
   // and `weir.error.slow_reader`; a last message sent from here goes out before that.
   virtual void on_overflow() {}
+  // The server is stopping. After this, the socket closes with 1001; a last message sent from
+  // here goes out before that.
+  virtual void on_shutdown() {}
   // After offer(): send about `room` bytes. Sending nothing withdraws the offer.
   virtual void produce(std::size_t /*room*/) {}
 };
