@@ -1,0 +1,16 @@
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [
+  { ignores: ["build/"] },
+  js.configs.recommended,
+  {
+    rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" },
+  },
+  // By convention here, .js runs in a browser and .mjs in Node.
+  {
+    files: ["**/*.js"],
+    languageOptions: { globals: { ...globals.browser, autobahn: "readonly" } },
+  },
+  { files: ["**/*.mjs"], languageOptions: { globals: globals.node } },
+];
