@@ -1,5 +1,4 @@
 find_package(absl REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
-find_package(simdjson REQUIRED)
 weir_library(wamp weir_flow absl::flat_hash_map absl::flat_hash_set OpenSSL::Crypto
-             simdjson::simdjson Threads::Threads)
+             Threads::Threads)

@@ -16,6 +16,9 @@ namespace weir::wamp {
 enum class Format : std::uint8_t { json, msgpack, cbor };
 inline constexpr std::size_t format_count = 3;
 
+// As people write it, such as "MessagePack".
+std::string_view name_of(Format format);
+
 inline constexpr std::size_t max_nesting = 128;
 // Decoding turns a byte into as much as 40, so what becomes a Value is limited by count as well.
 inline constexpr std::size_t max_decoded_values = 200'000;
@@ -35,7 +38,8 @@ void append_json_string(std::string_view text, std::string& out);
 
 // Checks one value without building it. Throws DecodeError.
 void validate(Format format, std::string_view bytes);
-// Appends a valid value in another format, without building it.
+// Appends a valid value in another format, without building it. In its own format it is copied,
+// line breaks included, except that JSON gets null for NaN and Infinity.
 void transcode(Format from, std::string_view bytes, Format to, std::string& out);
 
 // The entries of a map, with the values still encoded. Validates all of it; throws DecodeError.

@@ -12,12 +12,17 @@
 
 namespace weir::wamp {
 
+namespace codec {
+class PayloadReader;
+}
+
 class Payload {
  public:
   Payload() = default;
   // Encodes as MessagePack, and leaves out what is empty.
   static Payload of(const List& args, const Dict& kwargs = {});
-  // Validates and copies an encoded list and map; either may be left empty. Throws DecodeError.
+  // Validates and copies an encoded list and map; either may be left empty or be null. A byte
+  // string alone in place of the list makes an opaque payload. Throws DecodeError.
   static Payload parse(Format format, std::string_view args, std::string_view kwargs = {});
 
   bool empty() const { return bytes_.empty(); }
@@ -26,7 +31,7 @@ class Payload {
   // Autobahn's enc_* dialect puts one byte string where the arguments would be.
   bool is_opaque() const { return is_opaque_; }
 
-  // As encoded in format(); empty if absent.
+  // As encoded in format(); empty if absent. parse() makes the same payload from these again.
   std::string_view raw_args() const { return bytes_.view().substr(0, args_bytes_); }
   std::string_view raw_kwargs() const { return bytes_.view().substr(args_bytes_); }
 
@@ -40,7 +45,7 @@ class Payload {
   Dict kwargs() const;
 
  private:
-  friend class MessageCodec;
+  friend class codec::PayloadReader;
 
   flow::Bytes bytes_;
   std::uint32_t args_bytes_ = 0;

@@ -46,6 +46,7 @@ class Dict {
   std::size_t size() const;
   const Entry* begin() const;
   const Entry* end() const;
+  // The order of the entries does not count.
   bool operator==(const Dict& other) const;
 
  private:
