@@ -8,9 +8,7 @@ export default [
     rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error" },
   },
   // By convention here, .js runs in a browser and .mjs in Node.
-  {
-    files: ["**/*.js"],
-    languageOptions: { globals: { ...globals.browser, autobahn: "readonly" } },
-  },
+  { files: ["**/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["examples/**/*.js"], languageOptions: { sourceType: "script" } },
   { files: ["**/*.mjs"], languageOptions: { globals: globals.node } },
 ];

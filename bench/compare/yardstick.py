@@ -87,7 +87,8 @@ def measure(options: argparse.Namespace, load: Load, dialect: str) -> float:
     cores = sorted(os.sched_getaffinity(0))
     port = free_port()
     with tempfile.TemporaryDirectory() as folder:
-        with serving(pinned(cores[0], *server_command(options, dialect, port, folder)), port) as pid:
+        command = server_command(options, dialect, port, folder)
+        with serving(pinned(cores[0], *command), port) as pid:
             result = subprocess.run(
                 pinned(cores[-1], options.yardstick, load.kind, dialect, port, pid, load.clients,
                        load.window, options.seconds),

@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 
-MAY_USE = {
+MAY_USE: dict[str, set[str]] = {
     "flow": set(),
     "net": {"flow"},
     "h2": {"flow", "net"},

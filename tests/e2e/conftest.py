@@ -6,6 +6,7 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from support import Browser, Process, Server, make_certificate  # noqa: E402
+from support.agents import Agents, Client  # noqa: E402
 
 
 def pytest_collection_modifyitems(items):
@@ -65,3 +66,25 @@ def browser(chromium):
     """Chromium with an empty profile: no pages, connections, cookies or cache."""
     yield chromium
     chromium.reset()
+
+
+@pytest.fixture(scope="session")
+def agents():
+    with contextlib.closing(Agents()) as instance:
+        yield instance
+
+
+@pytest.fixture
+def join(request, server, agents):
+    """Joins `server` with a real WAMP library, such as join("wampy-websocket-cbor")."""
+    pages = []
+
+    def join(variant, **options):
+        library, transport, serializer = variant.split("-")
+        if library == "chromium" and not pages:
+            pages.append(request.getfixturevalue("browser").open(server.url))
+            agents.load_into(pages[0])
+        ask = agents.in_page(pages[0]) if library == "chromium" else agents.in_process(library)
+        return Client(ask, {"url": server.ws_url, "host": server.host, "port": server.port,
+                            "transport": transport, "serializer": serializer, **options})
+    return join
