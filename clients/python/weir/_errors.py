@@ -1,0 +1,21 @@
+"""What can go wrong between a client and the broker."""
+
+
+class BrokerUnreachable(ConnectionError):
+    """There is no connection to the broker, or it broke before the broker had answered."""
+
+
+class LoginRefused(BrokerUnreachable):
+    """The broker is there, but does not accept the realm or the credentials."""
+
+
+class BrokerError(Exception):
+    """The broker refused one request. `uri` names the reason."""
+
+    def __init__(self, uri: str, detail: str = "") -> None:
+        super().__init__(uri, detail)
+        self.uri = uri
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.detail} ({self.uri})" if self.detail else self.uri

@@ -1,0 +1,33 @@
+"""One HTTP request, as ASGI events."""
+
+from ._exchange import ClientDisconnected, Event, Exchange, out_of_place
+
+
+class HttpExchange(Exchange):
+    _has_told_of_disconnect = False
+
+    def on_body(self, body: bytes, has_more: bool) -> None:
+        self.on_event({"type": "http.request", "body": body, "more_body": has_more}, len(body))
+
+    async def send(self, event: Event) -> None:
+        if not self.is_over:
+            if event["type"] == "http.response.body" and self._has_response:
+                await self._send_body(event)
+            elif event["type"] == "http.response.start" and not self._has_response:
+                self._start_response(event)
+            else:
+                raise out_of_place(event)
+        # A response that is about to end anyway is left to, since Django frees its database
+        # connections only after its last send() has returned.
+        if self.has_lost_client and (event.get("more_body") or self._has_told_of_disconnect):
+            raise ClientDisconnected("the client has gone")
+
+    def finish(self, has_failed: bool) -> str | None:
+        if self.is_over:
+            return None
+        self._end(["abort", self.reply])
+        return "finishing its response" if self._has_response else "a response"
+
+    def _disconnect_event(self) -> Event:
+        self._has_told_of_disconnect = True
+        return {"type": "http.disconnect"}
