@@ -1,2 +1,3 @@
 find_package(absl REQUIRED)
-weir_library(channels weir_flow absl::flat_hash_map absl::flat_hash_set)
+find_package(Boost REQUIRED)
+weir_library(channels weir_flow absl::flat_hash_map Boost::headers)
