@@ -1,2 +1,17 @@
+find_package(absl REQUIRED GLOBAL)
 pkg_check_modules(nghttp2 REQUIRED IMPORTED_TARGET GLOBAL libnghttp2)
-weir_library(h2 weir_net PkgConfig::nghttp2)
+weir_library(h2 weir_net PkgConfig::nghttp2 absl::flat_hash_map)
+
+# Distributions backport these options, so the version number does not tell.
+block()
+  set(CMAKE_REQUIRED_LIBRARIES PkgConfig::nghttp2)
+  set(CMAKE_REQUIRED_QUIET ON)
+  include(CheckCXXSymbolExists)
+  foreach(option stream_reset_rate_limit max_continuations)
+    string(TOUPPER WEIR_NGHTTP2_HAS_${option} found)
+    check_cxx_symbol_exists(nghttp2_option_set_${option} nghttp2/nghttp2.h ${found})
+    if(${found})
+      set_property(SOURCE session.cpp APPEND PROPERTY COMPILE_DEFINITIONS ${found})
+    endif()
+  endforeach()
+endblock()

@@ -1,0 +1,29 @@
+// The output that waits on one stream, to be cut into frames.
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+#include "flow/byte_queue.hpp"
+#include "flow/bytes.hpp"
+#include "flow/consumer.hpp"
+
+namespace weir::h2 {
+
+class Outbox {
+ public:
+  void append(std::string_view bytes) { queue_.append(bytes); }
+  void append(const flow::Bytes& bytes);
+
+  std::size_t size() const { return front_.size() + queue_.size(); }
+  void move_to(flow::Consumer& consumer, std::size_t count);
+  void drop_unstarted();
+  void clear();
+
+ private:
+  // One frame's worth, such as a pull producer writes, which passes through without a copy.
+  flow::Bytes front_;
+  flow::ByteQueue queue_;
+};
+
+}  // namespace weir::h2
