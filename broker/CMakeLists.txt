@@ -1,1 +1,15 @@
-weir_library(broker weir_h2 weir_wamp weir_channels)
+find_package(CLI11 REQUIRED)
+find_package(simdjson REQUIRED)
+find_package(spdlog REQUIRED)
+
+weir_library(broker weir_net weir_h2 weir_wamp weir_channels)
+target_link_libraries(weir_broker PRIVATE simdjson::simdjson spdlog::spdlog)
+
+# What the program carries inside it.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS routes/home.html)
+file(READ routes/home.html home_page)
+configure_file(embedded.hpp.in generated/broker/embedded.hpp @ONLY)
+target_include_directories(weir_broker PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/generated)
+
+add_executable(weir main.cpp)
+target_link_libraries(weir PRIVATE weir_broker CLI11::CLI11)

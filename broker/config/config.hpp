@@ -8,8 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "net/address.hpp"
 #include "net/http.hpp"
 #include "net/limits.hpp"
+#include "net/tls.hpp"
 #include "wamp/limits.hpp"
 
 namespace weir::broker {
@@ -61,18 +63,10 @@ struct PreloadRule {
   std::string destination;
 };
 
-struct CertificateConfig {
-  std::string certificate_file;
-  std::string key_file;
-};
-
 struct ListenerConfig {
-  // Either a host and port, or the path of a Unix socket.
-  std::string host;
-  std::uint16_t port = 0;
-  std::string unix_path;
+  net::Address address;
   // None for clear text. The first is for clients that name no other.
-  std::vector<CertificateConfig> certificates;
+  std::vector<net::Certificate> certificates;
   // Tried in order.
   std::vector<RouteConfig> routes;
   std::vector<PriorityRule> priorities;

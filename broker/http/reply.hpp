@@ -10,6 +10,7 @@
 
 #include "net/http.hpp"
 #include "wamp/codec/payload.hpp"
+#include "wamp/event.hpp"
 
 namespace weir::broker {
 
@@ -29,12 +30,14 @@ class HttpError : public std::runtime_error {
 };
 
 HttpError bad_request(const std::string& text);
+HttpError body_too_large(std::size_t limit_bytes);
 
 // The status for an error that the router or a callee sent; 502 for one that it does not know.
 int status_of(std::string_view error_uri);
 
 // Appends `"args":[…],"kwargs":{…}`, on one line.
 void append_payload_fields(const wamp::Payload& payload, std::string& out);
+void append_event_json(const wamp::Event& event, std::string& out);
 std::string error_json(std::string_view uri, const wamp::Payload& payload);
 
 // The one response to an exchange, with the headers, such as CORS, that it carries in any case.

@@ -23,10 +23,18 @@ struct Visit {
   std::string_view path;
   // What follows the route's own path and a slash.
   std::string_view rest;
+  // As configured for the path. The exchange has it already.
+  net::Priority priority;
+  // The later routes, if one of them could take the request. Unlike the visit, this may be kept.
+  net::HttpHandler* next = nullptr;
 
   const net::Request& request() const { return exchange.request(); }
   // Throws HttpError 405 for any other method.
   void require_method(std::initializer_list<std::string_view> methods);
+  // Throws HttpError 413 if the declared length of the body is past the message limit.
+  void require_small_body() const;
+  // For a response that has no end. `urgency=` and `weight=` beat what is configured.
+  void set_endless_priority();
 };
 
 // Shared by all loops.

@@ -22,6 +22,8 @@ struct Site {
   std::atomic<std::size_t>& body_bytes;
   // For encoding one message, so that no connection needs a buffer of its own.
   std::string scratch;
+  // Goes with the plain form of the event that is being delivered, which is built only once.
+  bool is_plain_event_binary = false;
 };
 
 }  // namespace weir::broker

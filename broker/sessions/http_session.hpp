@@ -5,18 +5,14 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "broker/routes/route.hpp"
+#include "broker/sessions/joining.hpp"
 #include "flow/stream.hpp"
 #include "wamp/peer.hpp"
 
 namespace weir::broker {
-
-// The realm that a request names with `realm=`, or else the first.
-std::string realm_of(const Visit& visit);
-wamp::Transport transport_of(const net::Remote& remote, std::string_view type);
-// A HELLO that announces all the features that the broker's own peers use.
-wamp::Message hello_message(std::string realm);
 
 // Hand it to Exchange::serve(). Its hooks may throw HttpError, or wamp::DecodeError for a 400.
 class HttpSession : public flow::StreamHandler, protected wamp::Peer {
@@ -28,8 +24,8 @@ class HttpSession : public flow::StreamHandler, protected wamp::Peer {
   // see the session.
   explicit HttpSession(Visit& visit, bool is_transient = true);
 
-  // Submits a request, after HELLO if it is the first.
-  void request(wamp::Message&& message);
+  // HELLO has been submitted already.
+  void request(wamp::Message&& message) { submit(std::move(message)); }
   // The whole body, which is within the message limit.
   virtual void on_body(std::string_view /*body*/) {}
   // The router's answers, apart from WELCOME, ABORT and GOODBYE.
@@ -54,6 +50,7 @@ class HttpSession : public flow::StreamHandler, protected wamp::Peer {
   void on_pause() override { set_congested(true); }
   void on_resume() override { set_congested(false); }
   void on_hold(bool is_held) override;
+  void on_overflow() override;
   void on_stop() override { finish(); }
   void on_event(wamp::Delivery& /*delivery*/) override {}
 
@@ -67,12 +64,9 @@ class HttpSession : public flow::StreamHandler, protected wamp::Peer {
   void guarded(const Hook& hook);
 
   Site& site_;
-  // Until HELLO is sent. It comes before `reply_`, since finding it may throw.
-  std::string realm_;
   Reply reply_;
   std::string body_;
   flow::Pause hold_;
-  bool has_joined_ = false;
   bool is_finished_ = false;
 };
 

@@ -1,0 +1,27 @@
+// The flags of `weir serve` as they were typed, and the Config that they stand for.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "broker/config/config.hpp"
+
+namespace weir::broker {
+
+struct ServeFlags {
+  std::vector<std::string> listen;
+  std::optional<std::string> static_directory;
+  std::vector<std::string> tls_certificates;
+  std::vector<std::string> tls_keys;
+  std::optional<std::string> threads;
+  std::vector<std::string> priorities;
+  std::vector<std::string> preloads;
+  std::vector<std::string> limits;
+  AccessConfig access;
+};
+
+// Throws ConfigError, which names the flag.
+Config config_from(const ServeFlags& flags);
+
+}  // namespace weir::broker

@@ -1,0 +1,142 @@
+#include "broker/config/limit_table.hpp"
+
+#include <charconv>
+#include <span>
+#include <vector>
+
+#include "broker/log/log.hpp"
+#include "net/http_text.hpp"
+
+namespace weir::broker {
+namespace {
+
+using std::chrono::milliseconds;
+
+struct Unit {
+  std::string_view suffix;
+  std::uint64_t factor;
+};
+
+// Largest first, so that a value is shown in the largest unit that divides it.
+constexpr Unit count_units[] = {{"", 1}};
+constexpr Unit size_units[] = {
+    {"GiB", 1U << 30U}, {"MiB", 1U << 20U},    {"KiB", 1U << 10U}, {"", 1},
+    {"B", 1},           {"GB", 1'000'000'000}, {"MB", 1'000'000},  {"kB", 1000}};
+constexpr Unit time_units[] = {{"h", 3'600'000}, {"m", 60'000}, {"s", 1000}, {"ms", 1}, {"", 1}};
+
+struct Measure {
+  std::span<const Unit> units;
+  std::uint64_t most;
+  std::string_view description;
+};
+
+constexpr Measure counts{count_units, 1'000'000'000, "a whole number"};
+constexpr Measure sizes{size_units, std::uint64_t{1} << 40U, "a size such as 4096 or 64MiB"};
+constexpr Measure times{time_units, std::uint64_t{10'000} * 3'600'000,
+                        "a time such as 500ms or 10s"};
+
+struct Row {
+  std::string_view name;
+  const Measure* measure;
+  std::uint64_t least;
+  std::uint64_t most;
+  // One of these two.
+  std::size_t* number;
+  milliseconds* duration;
+};
+
+Row count(std::string_view name, std::size_t& field, std::uint64_t least = 1) {
+  return {name, &counts, least, counts.most, &field, nullptr};
+}
+Row size(std::string_view name, std::size_t& field, std::uint64_t most = sizes.most) {
+  return {name, &sizes, 1, most, &field, nullptr};
+}
+Row span(std::string_view name, milliseconds& field, std::uint64_t least = 1) {
+  return {name, &times, least, times.most, nullptr, &field};
+}
+
+std::vector<Row> rows_of(Limits& limits) {
+  return {
+      count("connections", limits.net.connections),
+      size("header_bytes", limits.net.header_bytes, 16U << 20U),
+      count("header_count", limits.net.header_count),
+      size("message_bytes", limits.net.message_bytes, 1U << 30U),
+      size("output_bytes", limits.net.output_bytes),
+      size("total_output_bytes", limits.net.total_output_bytes),
+      count("streams_per_connection", limits.net.streams_per_connection),
+      span("handshake_timeout", limits.net.handshake_timeout),
+      span("idle_timeout", limits.net.idle_timeout),
+      span("ping_interval", limits.net.ping_interval, 0),
+      span("ping_timeout", limits.net.ping_timeout),
+      span("close_timeout", limits.net.close_timeout),
+      size("uri_bytes", limits.wamp.uri_bytes),
+      count("subscriptions_per_session", limits.wamp.subscriptions_per_session),
+      count("registrations_per_session", limits.wamp.registrations_per_session),
+      count("calls_per_session", limits.wamp.calls_per_session),
+      count("queued_calls", limits.wamp.queued_calls, 0),
+      size("queued_call_bytes", limits.wamp.queued_call_bytes),
+      size("kept_call_bytes", limits.wamp.kept_call_bytes),
+      count("testaments_per_session", limits.wamp.testaments_per_session, 0),
+      size("testament_bytes_per_session", limits.wamp.testament_bytes_per_session),
+      count("retained_events", limits.wamp.retained_events, 0),
+      size("retained_bytes", limits.wamp.retained_bytes),
+      span("join_timeout", limits.wamp.join_timeout),
+      span("progress_pause", limits.wamp.progress_pause),
+      size("progress_bytes", limits.wamp.progress_bytes),
+      size("total_body_bytes", limits.routes.total_body_bytes),
+      count("topics_per_stream", limits.routes.topics_per_stream),
+      span("comment_interval", limits.routes.comment_interval, 0),
+      span("shutdown_timeout", limits.shutdown_timeout, 0),
+  };
+}
+
+std::string show(const Measure& measure, std::uint64_t value) {
+  for (const Unit& unit : measure.units) {
+    if (value >= unit.factor && value % unit.factor == 0) {
+      return std::to_string(value / unit.factor) + std::string(unit.suffix);
+    }
+  }
+  return std::to_string(value);
+}
+
+std::uint64_t parse(const Row& row, std::string_view text) {
+  std::uint64_t number = 0;
+  const char* end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, number);
+  const std::string suffix = net::to_lower(net::trim({stop, end}));
+  for (const Unit& unit : row.measure->units) {
+    if (error == std::errc{} && suffix == net::to_lower(unit.suffix) &&
+        number <= row.most / unit.factor && number * unit.factor >= row.least) {
+      return number * unit.factor;
+    }
+  }
+  throw ConfigError(std::string(row.name) + " takes " + std::string(row.measure->description) +
+                    ", from " + show(*row.measure, row.least) + " to " +
+                    show(*row.measure, row.most) + ", not " + in_quotes(text));
+}
+
+}  // namespace
+
+void set_limit(Limits& limits, std::string_view name, std::string_view value) {
+  for (const Row& row : rows_of(limits)) {
+    if (row.name != name) continue;
+    if (row.number != nullptr) {
+      *row.number = parse(row, value);
+    } else {
+      *row.duration = milliseconds(parse(row, value));
+    }
+    return;
+  }
+  throw ConfigError("there is no limit " + in_quotes(name) + "; `weir serve --help` lists them");
+}
+
+std::string list_limits(Limits limits) {
+  std::string lines;
+  for (const Row& row : rows_of(limits)) {
+    const std::uint64_t value = row.number != nullptr ? *row.number : row.duration->count();
+    lines.append("  ").append(row.name).append("=").append(show(*row.measure, value)).append("\n");
+  }
+  return lines;
+}
+
+}  // namespace weir::broker

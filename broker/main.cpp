@@ -1,0 +1,88 @@
+// The `weir` program: reads the command line, and runs the command.
+#include <CLI/CLI.hpp>
+#include <cstdio>
+#include <exception>
+#include <string>
+
+#include "broker/config/flags.hpp"
+#include "broker/config/limit_table.hpp"
+#include "broker/embedded.hpp"
+#include "broker/log/log.hpp"
+#include "broker/server/serve.hpp"
+
+namespace weir::broker {
+namespace {
+
+constexpr int failure_status = 1;
+constexpr int usage_status = 2;
+
+int complain(std::string_view text, int status) {
+  std::fprintf(stderr, "weir: %s\n", on_one_line(text).c_str());
+  return status;
+}
+
+void add_serve_command(CLI::App& app, ServeFlags& flags) {
+  CLI::App& serve = *app.add_subcommand("serve", "Run the broker");
+  const auto repeatable = [&](const char* name, const char* form, auto& values, const char* help) {
+    serve.add_option(name, values, help)->option_text(form)->allow_extra_args(false);
+  };
+  // The last counts, so that a script's own flags can be overridden.
+  const auto single = [&](const char* name, const char* form, auto& value, const char* help) {
+    serve
+        .add_option_function<std::string>(
+            name, [&](const std::string& text) { value = text; }, help)
+        ->option_text(form)
+        ->take_last();
+  };
+  repeatable("--listen", "ADDRESS", flags.listen,
+             "HOST:PORT or unix:PATH; repeatable (default 127.0.0.1:8080)");
+  single("--static", "DIR", flags.static_directory, "Serve these files at /");
+  repeatable("--tls-cert", "FILE", flags.tls_certificates,
+             "PEM certificate chain; repeatable, chosen by SNI");
+  repeatable("--tls-key", "FILE", flags.tls_keys, "PEM private key, one for each --tls-cert");
+  single("--threads", "N", flags.threads, "Event loops (default: the usable cores)");
+  repeatable("--priority", "PATH=SETTINGS", flags.priorities,
+             "Such as /images=urgency:6,weight:8,incremental; repeatable");
+  repeatable("--preload", "PATH=TARGETS", flags.preloads, "Such as /=/app.css,/app.js; repeatable");
+  repeatable("--limit", "NAME=VALUE", flags.limits, "Change one of the limits below; repeatable");
+  serve.add_flag("--allow-file-pages", flags.access.allows_file_pages,
+                 "Accept the origins null and file://");
+  serve.add_flag("--open", flags.access.is_open,
+                 "Let anyone in on an address that is not loopback");
+  serve.footer("Limits, with their defaults:\n" + list_limits({}));
+}
+
+int run(int count, char** arguments) {
+  CLI::App app("Weir, a real-time messaging broker", "weir");
+  app.set_version_flag("--version", "weir " + std::string(version));
+  app.require_subcommand(0, 1);
+  ServeFlags flags;
+  add_serve_command(app, flags);
+  try {
+    app.parse(count, arguments);
+  } catch (const CLI::Success& request) {
+    return app.exit(request);
+  } catch (const CLI::ParseError& error) {
+    const std::string command = app.got_subcommand("serve") ? "weir serve" : "weir";
+    return complain(error.what() + ("; see `" + command + " --help`"), usage_status);
+  }
+  if (!app.got_subcommand("serve")) {
+    return complain("name a command, such as `weir serve`; see `weir --help`", usage_status);
+  }
+  serve(config_from(flags));
+  return 0;
+}
+
+}  // namespace
+}  // namespace weir::broker
+
+int main(int count, char** arguments) {
+  namespace broker = weir::broker;
+  try {
+    return broker::run(count, arguments);
+  } catch (const broker::ConfigError& error) {
+    return broker::complain(error.what(), broker::usage_status);
+  } catch (const std::exception& error) {
+    return broker::complain(error.what(), broker::failure_status);
+  }
+}

@@ -1,0 +1,76 @@
+#include <stdexcept>
+
+#include "broker/embedded.hpp"
+#include "broker/files/static_files.hpp"
+#include "broker/routes/routes.hpp"
+
+namespace weir::broker {
+namespace {
+
+class FunctionRoute final : public Route {
+ public:
+  FunctionRoute(void (*serve)(Visit&), Traits traits) : serve_(serve), traits_(traits) {}
+
+  Traits traits() const override { return traits_; }
+  bool handle(Visit& visit) override {
+    serve_(visit);
+    return true;
+  }
+
+ private:
+  void (*serve_)(Visit&);
+  Traits traits_;
+};
+
+class FilesRoute final : public Route {
+ public:
+  explicit FilesRoute(const RouteConfig& config) : path_(config.path), files_(config.directory) {}
+
+  Traits traits() const override { return {.has_subpaths = true, .serves_pages = true}; }
+  bool handle(Visit& visit) override {
+    const auto encoded = path_under(path_, split_target(visit.request().target).path);
+    if (!encoded) return false;
+    StaticFiles::Fallback otherwise;
+    if (visit.next != nullptr) {
+      otherwise = [next = visit.next](net::Exchange& exchange) { next->handle(exchange); };
+    }
+    files_.serve(visit.exchange, *encoded, visit.reply.headers(), std::move(otherwise));
+    return true;
+  }
+
+ private:
+  std::string path_;
+  StaticFiles files_;
+};
+
+void serve_health(Visit& visit) {
+  visit.require_method({"GET", "HEAD"});
+  visit.reply.send(200, "text/plain; charset=utf-8", "ok\n");
+}
+
+void serve_home(Visit& visit) {
+  visit.require_method({"GET", "HEAD"});
+  visit.reply.send(200, "text/html; charset=utf-8", home_page);
+}
+
+std::unique_ptr<Route> route_of(void (*serve)(Visit&), Route::Traits traits = {}) {
+  return std::make_unique<FunctionRoute>(serve, traits);
+}
+
+}  // namespace
+
+std::unique_ptr<Route> make_route(const RouteConfig& config) {
+  switch (config.kind) {
+    case RouteKind::wamp: return route_of(serve_wamp);
+    case RouteKind::publish: return route_of(serve_publish);
+    case RouteKind::call: return route_of(serve_call);
+    case RouteKind::events: return route_of(serve_events);
+    case RouteKind::socket: return route_of(serve_socket, {.has_subpaths = true});
+    case RouteKind::health: return route_of(serve_health);
+    case RouteKind::home: return route_of(serve_home, {.serves_pages = true});
+    case RouteKind::files: return std::make_unique<FilesRoute>(config);
+  }
+  throw std::logic_error("unknown kind of route");
+}
+
+}  // namespace weir::broker

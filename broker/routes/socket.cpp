@@ -1,0 +1,158 @@
+// /socket/TOPIC: a plain WebSocket whose messages are the events of one topic.
+#include <simdjson.h>
+
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "broker/log/log.hpp"
+#include "broker/routes/routes.hpp"
+#include "broker/sessions/joining.hpp"
+#include "net/websocket.hpp"
+#include "wamp/lane.hpp"
+#include "wamp/peer.hpp"
+
+namespace weir::broker {
+namespace {
+
+using net::MessageKind;
+using wamp::Message;
+using wamp::Type;
+
+// The one argument of a payload that has nothing else; otherwise null.
+wamp::Value sole_argument(const wamp::Payload& payload) {
+  try {
+    wamp::List args = payload.args();
+    if (args.size() == 1 && payload.kwargs().empty()) return std::move(args.front());
+  } catch (const wamp::DecodeError&) {
+    // Too many values to decode, so more than one.
+    return {};
+  }
+  return {};
+}
+
+MessageKind append_plain_form(const wamp::Event& event, std::string& out) {
+  const wamp::Value argument = sole_argument(event.payload);
+  if (const wamp::Binary* binary = argument.binary()) {
+    out += binary->bytes;
+    return MessageKind::binary;
+  }
+  // A text message that is not UTF-8 would make every browser drop the connection.
+  if (const std::string* text = argument.text(); text && simdjson::validate_utf8(*text)) {
+    out += *text;
+  } else {
+    append_event_json(event, out);
+  }
+  return MessageKind::text;
+}
+
+class SocketSession final : public net::MessageHandler, private wamp::Peer {
+ public:
+  explicit SocketSession(const Visit& visit)
+      : Peer(visit.site.lane, transport_of(visit.exchange.remote(), "socket")),
+        site_(visit.site),
+        topic_(visit.rest) {
+    submit(hello_message(realm_of(visit)));
+    submit({.type = Type::subscribe, .request = ++last_request_, .uri = topic_});
+  }
+
+  // The ERROR that ended the session before it had a socket, if any did.
+  const Message* refusal() const { return refusal_.get(); }
+  void attach(net::MessageSocket& socket) { socket_ = &socket; }
+
+ private:
+  void on_message(std::string_view bytes, MessageKind kind) override {
+    if (has_ended_) return;
+    wamp::List args;
+    if (kind == MessageKind::text) {
+      args.emplace_back(bytes);
+    } else {
+      args.emplace_back(wamp::Binary{std::string(bytes)});
+    }
+    // Acknowledged, or a refusal would pass in silence.
+    submit({.type = Type::publish,
+            .request = ++last_request_,
+            .uri = topic_,
+            .details = {{"exclude_me", false}, {"acknowledge", true}},
+            .payload = wamp::Payload::of(args)});
+  }
+
+  void on_close(int /*code*/, std::string_view /*reason*/) override {
+    // The echoes of earlier messages go out before the close frame.
+    site_.lane.flush();
+    end();
+  }
+
+  void on_shutdown() override { site_.lane.flush(); }
+  void on_congestion(bool is_congested) override { set_congested(is_congested); }
+
+  void on_overflow() override {
+    log_warning("closing " + describe(identity()) + ", which reads too slowly");
+    end();
+  }
+
+  void on_hold(bool is_held) override {
+    hold_ = is_held && socket_ != nullptr ? socket_->pause_reading() : flow::Pause();
+  }
+
+  void on_event(wamp::Delivery& delivery) override {
+    if (socket_ == nullptr) return;
+    bool& is_binary = site_.is_plain_event_binary;
+    flow::Broadcast& message =
+        delivery.encoded(wamp::Delivery::Custom::plain_text, [&](std::string& out) {
+          is_binary = append_plain_form(delivery.event(), out) == MessageKind::binary;
+        });
+    socket_->send(message, is_binary ? MessageKind::binary : MessageKind::text);
+  }
+
+  void on_message(Message& message) override {
+    switch (message.type) {
+      case Type::unsubscribed: message.uri = "weir.error.subscription_revoked"; break;
+      case Type::abort:
+      case Type::goodbye: message.payload = explanation_of(message); break;
+      case Type::error: break;
+      default: return;
+    }
+    if (socket_ == nullptr) {
+      refusal_ = std::make_unique<Message>(message);
+    } else {
+      socket_->close(message.uri == shutdown_reason ? 1001 : 1008, message.uri);
+    }
+    end();
+  }
+
+  void end() {
+    has_ended_ = true;
+    hold_.release();
+    leave();
+  }
+
+  Site& site_;
+  std::string topic_;
+  net::MessageSocket* socket_ = nullptr;
+  std::unique_ptr<Message> refusal_;
+  flow::Pause hold_;
+  wamp::Id last_request_ = 0;
+  bool has_ended_ = false;
+};
+
+}  // namespace
+
+void serve_socket(Visit& visit) {
+  visit.require_method({"GET"});
+  if (visit.rest.empty()) throw bad_request("name a topic, as in /socket/com.example.chat");
+  require_utf8(visit.rest, "the topic");
+  visit.set_endless_priority();
+  auto session = std::make_unique<SocketSession>(visit);
+  // Asks the router now, while a refusal can still be an HTTP error.
+  visit.site.lane.flush();
+  if (const Message* refusal = session->refusal()) {
+    return visit.reply.send_error(status_of(refusal->uri), refusal->uri, refusal->payload);
+  }
+  net::MessageSocket* socket = net::accept_websocket(visit.exchange, {});
+  if (socket == nullptr) return;
+  session->attach(*socket);
+  socket->serve(std::move(session));
+}
+
+}  // namespace weir::broker

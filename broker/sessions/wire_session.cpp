@@ -1,0 +1,184 @@
+#include "broker/sessions/wire_session.hpp"
+
+#include <algorithm>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "broker/log/log.hpp"
+#include "broker/sessions/joining.hpp"
+#include "broker/sessions/oversize.hpp"
+#include "net/raw_socket.hpp"
+#include "wamp/lane.hpp"
+#include "wamp/peer.hpp"
+#include "wamp/refusal.hpp"
+
+namespace weir::broker {
+namespace {
+
+using net::MessageKind;
+using wamp::Format;
+using wamp::Message;
+using wamp::Type;
+
+// A scratch buffer that grew past this is given away with its message.
+constexpr std::size_t kept_scratch_bytes = 256 << 10;
+
+int close_code_for(const Message& farewell) {
+  if (farewell.uri == shutdown_reason) return 1001;
+  if (farewell.uri == wamp::errors::protocol_violation) return 1002;
+  if (farewell.uri == wamp::errors::slow_reader) return 1008;
+  return 1000;
+}
+
+// Every idle subscriber has one, so it holds no buffer.
+class WireSession final : public net::MessageHandler, private wamp::Peer {
+ public:
+  WireSession(net::MessageSocket& socket, Format format, bool is_raw, const net::Remote& remote,
+              Site& site)
+      : Peer(site.lane, transport_of(remote, is_raw ? "rawsocket" : "websocket")),
+        socket_(socket),
+        site_(site),
+        peer_limit_bytes_(socket.peer_limit_bytes()),
+        format_(format),
+        kind_(format == Format::json && !is_raw ? MessageKind::text : MessageKind::binary) {}
+
+ private:
+  void on_message(std::string_view bytes, MessageKind kind) override {
+    if (has_ended_) return;
+    if (kind != kind_) {
+      return refuse(kind_ == MessageKind::text ? "this serializer takes text messages, not binary"
+                                               : "this serializer takes binary messages, not text");
+    }
+    try {
+      submit(wamp::decode_message(format_, bytes));
+    } catch (const wamp::DecodeError& error) {
+      refuse(error.what());
+    }
+  }
+
+  void on_close(int /*code*/, std::string_view /*reason*/) override {
+    has_ended_ = true;
+    leave();
+  }
+
+  void on_congestion(bool is_congested) override { set_congested(is_congested); }
+
+  void on_overflow() override {
+    log_warning("closing " + describe(identity()) + ", which reads too slowly");
+    end(wamp::errors::slow_reader, "too much output was waiting, and has been dropped");
+  }
+
+  void on_shutdown() override {
+    site_.lane.flush();
+    end(shutdown_reason, "the broker is stopping");
+  }
+
+  void on_hold(bool is_held) override { hold_ = is_held ? socket_.pause_reading() : flow::Pause(); }
+
+  void on_event(wamp::Delivery& delivery) override {
+    flow::Broadcast& event = delivery.encoded(format_);
+    if (event.view().size() <= peer_limit_bytes_) return socket_.send(event, kind_);
+    end(too_large_error, too_large_text(Type::event, event.view().size(), peer_limit_bytes_));
+  }
+
+  void on_message(Message& message) override {
+    if (oversize_ && oversize_->swallows(message)) return;
+    if (!try_send(message)) send_substitute(message);
+    switch (message.type) {
+      case Type::invocation: last_invocation_ = std::max(last_invocation_, message.request); break;
+      case Type::welcome:
+        is_joined_ = true;
+        last_invocation_ = 0;
+        break;
+      case Type::abort: close(message); break;
+      case Type::goodbye:
+        is_joined_ = false;
+        if (message.uri != "wamp.close.goodbye_and_out") close(message);
+        break;
+      default: break;
+    }
+  }
+
+  // Fails for a message past the client's limit, which it leaves in the scratch buffer.
+  bool try_send(const Message& message) {
+    std::string& scratch = site_.scratch;
+    scratch.clear();
+    wamp::encode_message(format_, message, scratch);
+    if (scratch.size() > peer_limit_bytes_) return false;
+    if (scratch.capacity() <= kept_scratch_bytes) {
+      socket_.send(scratch, kind_);
+    } else {
+      flow::Broadcast large;
+      large.reset().swap(scratch);
+      socket_.send(large, kind_);
+    }
+    return true;
+  }
+
+  void send_substitute(const Message& message) {
+    const std::string text = too_large_text(message.type, site_.scratch.size(), peer_limit_bytes_);
+    std::string().swap(site_.scratch);
+    if (!oversize_) oversize_ = std::make_unique<Oversize>();
+    Oversize::Substitute substitute = oversize_->replace(message, text, last_invocation_);
+    if (substitute.to_router) submit(std::move(*substitute.to_router));
+    if (substitute.to_client && !try_send(*substitute.to_client)) end(too_large_error, text);
+  }
+
+  void refuse(const std::string& cause) {
+    // The answers to its earlier messages come first.
+    site_.lane.flush();
+    is_joined_ = false;
+    end(wamp::errors::protocol_violation, cause);
+  }
+
+  // Ends the session from our side, with GOODBYE if the client has joined and ABORT if not.
+  void end(const char* reason, const std::string& text) {
+    if (has_ended_) return;
+    Message farewell{.type = is_joined_ ? Type::goodbye : Type::abort, .uri = reason};
+    farewell.details.append("message", text);
+    if (!try_send(farewell)) {
+      farewell.details = {};
+      try_send(farewell);
+    }
+    close(farewell);
+  }
+
+  void close(const Message& farewell) {
+    if (std::exchange(has_ended_, true)) return;
+    socket_.close(close_code_for(farewell), farewell.uri);
+    hold_.release();
+    leave();
+  }
+
+  net::MessageSocket& socket_;
+  Site& site_;
+  flow::Pause hold_;
+  // Made when a message first passes the client's limit.
+  std::unique_ptr<Oversize> oversize_;
+  std::size_t peer_limit_bytes_;
+  wamp::Id last_invocation_ = 0;
+  Format format_;
+  MessageKind kind_;
+  bool is_joined_ = false;
+  bool has_ended_ = false;
+};
+
+}  // namespace
+
+void serve_wamp_websocket(net::MessageSocket& socket, Format format, const net::Remote& remote,
+                          Site& site) {
+  socket.serve(std::make_unique<WireSession>(socket, format, false, remote, site));
+}
+
+void serve_raw_socket(net::Connection& connection, const net::Remote& remote, Site& site) {
+  static const std::vector<int> serializers{1, 2, 3};
+  static constexpr Format formats[] = {Format::json, Format::msgpack, Format::cbor};
+  net::accept_raw_socket(connection, connection.loop(), serializers,
+                         [remote, &site](net::MessageSocket& socket, int serializer) {
+                           socket.serve(std::make_unique<WireSession>(
+                               socket, formats[serializer - 1], true, remote, site));
+                         });
+}
+
+}  // namespace weir::broker
