@@ -1,0 +1,204 @@
+"""/publish, /ws, the home page, and the preloads of paths."""
+import json
+
+import h2.connection
+import h2.events
+import h2.settings
+import pytest
+
+from support import Closed, Code, RawSocket, WebSocket, wait_until
+
+TOO_LARGE = "wamp.error.payload_size_exceeded"
+
+
+def test_health_and_unknown_paths(server):
+    assert server.get("/healthz").body == b"ok\n"
+    assert server.request("HEAD", "/healthz").status == 200
+    for path in ("/absent", "/publish/more", "/socketed", "/%ff"):
+        response = server.get(path)
+        assert (response.status, response.json()["error"]) == (404, "weir.error.not_found")
+    response = server.get("/publish")
+    assert (response.status, response.headers["Allow"]) == (405, "POST")
+
+
+def test_the_home_page_publishes_and_shows_events_as_text(server, browser):
+    page = browser.open(server.url)
+    page.wait_for_text("#status", "running")
+    page.fill("#message", "<b>bold</b>")
+    page.click("button")
+    page.wait_for_text("#events", "<b>bold</b>")
+    assert page.errors() == []
+
+
+@pytest.mark.threaded
+def test_publish(server):
+    client = server.wamp("msgpack")
+    client.subscribe("a")
+    response = server.post("/publish", {"topic": "a", "args": ["\0AQID"], "kwargs": {"k": "é"}})
+    assert response.status == 200
+    event = client.expect(Code.EVENT)
+    assert response.json() == {"id": event[2]}
+    assert event[4:] == [[b"\1\2\3"], {"k": "é"}]
+
+
+def test_publish_takes_options_but_is_always_acknowledged(server):
+    chosen, other = server.wamp(), server.wamp()
+    chosen.subscribe("a")
+    other.subscribe("a")
+    options = {"eligible": [chosen.session], "acknowledge": False}
+    assert server.post("/publish", {"topic": "a", "options": options}).status == 200
+    chosen.expect(Code.EVENT)
+    assert other.drain() == []
+
+
+def test_a_body_as_an_editor_saves_it(server):
+    text = json.dumps({"topic": "a", "args": [1]}, indent=2).replace("\n", "\r\n")
+    assert server.post("/publish", text.encode("utf-8-sig")).status == 200
+    for encoding in ("utf-16", "utf-16-le", "utf-16-be"):
+        assert "UTF-16" in server.post("/publish", text.encode(encoding)).json()["args"][0]
+
+
+def test_a_bad_body_gets_400_with_its_cause(server):
+    for body, cause in [
+        ("", "empty"), ("[]", "object"), ('{"topic":', "JSON"), (b'{"topic":"\xff"}', "UTF-8"),
+        ({}, "topic"), ({"topic": 1}, "topic"), ({"topic": "a b"}, "invalid_uri"),
+        ({"topic": "a", "args": {}}, "args"), ({"topic": "a", "kwargs": []}, "kwargs"),
+        ({"topic": "a", "options": 1}, "options"),
+        ({"topic": "a", "options": {"eligible": "all"}}, "eligible"),
+        ('{"topic":"a","args":' + "[" * 1000 + "]" * 1000 + "}", "nest"),
+    ]:
+        response = server.post("/publish", body)
+        assert response.status == 400, body
+        assert set(response.json()) == {"error", "args", "kwargs"}
+        assert cause in response.body.decode(), body
+
+
+def test_the_brokers_topics_and_other_realms_are_refused(server):
+    assert server.post("/publish", {"topic": "wamp.session.on_join"}).status in (400, 403)
+    assert server.post("/publish?realm=realm1", {"topic": "a"}).status == 200
+    response = server.post("/publish?realm=other", {"topic": "a"})
+    assert (response.status, response.json()["error"]) == (404, "wamp.error.no_such_realm")
+
+
+def test_a_body_past_the_limit_gets_413(start_server):
+    server = start_server("--limit", "message_bytes=1000")
+    body = json.dumps({"topic": "a", "args": ["x" * 1000]}).encode()
+    for form in (body, iter([body[:600], body[600:]])):
+        response = server.post("/publish", form)
+        assert (response.status, response.json()["error"]) == (413, TOO_LARGE)
+
+
+def test_bodies_share_one_budget_and_give_it_back(start_server):
+    server = start_server("--limit", "total_body_bytes=1000", threads=1)
+    body = {"topic": "a", "args": ["x" * 600]}
+    with server.connect() as stalled:
+        stalled.sendall(b"POST /publish HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"
+                        b"Content-Length: 900\r\n\r\n" + b" " * 600)
+        assert stalled.recv(1000).startswith(b"HTTP/1.1 100")
+        wait_until(lambda: server.post("/publish", body).status == 503)
+    wait_until(lambda: server.post("/publish", body).status == 200)
+
+
+def test_ws_takes_the_first_subprotocol_that_it_knows(server):
+    socket = server.websocket("/ws", ["wamp.2.ubjson", "wamp.2.cbor", "wamp.2.json"])
+    assert socket.headers["Sec-WebSocket-Protocol"] == "wamp.2.cbor"
+    for refusal in (server.websocket("/ws", ["mqtt"]), server.get("/ws")):
+        assert refusal.status == 400 and b"wamp.2.json" in refusal.body
+
+
+@pytest.mark.parametrize("bad", ["[16,", '{"a":1}', b'[16,1,{},"a"]'])
+def test_a_message_that_cannot_be_read_gets_abort_after_earlier_answers(server, bad):
+    client = server.wamp()
+    client.transport.socket.sendall(WebSocket.frame('[32,1,{},"a"]') + WebSocket.frame(bad))
+    client.expect(Code.SUBSCRIBED)
+    _, details, reason = client.expect(Code.ABORT)
+    assert reason == "wamp.error.protocol_violation" and details["message"]
+    with pytest.raises(Closed):
+        client.receive()
+
+
+def test_a_connection_can_join_again_after_goodbye(server):
+    client = server.wamp()
+    first = client.session
+    client.send(Code.GOODBYE, {}, "wamp.close.normal")
+    assert client.expect(Code.GOODBYE)[2] == "wamp.close.goodbye_and_out"
+    client.join()
+    assert client.session != first
+
+
+@pytest.fixture
+def small(server):
+    """A RawSocket client that accepts 512 bytes, and has joined."""
+    client = server.wamp(realm=None)
+    client.close()
+    client.transport = RawSocket(server.connect(), 1, length_code=0)
+    client.join()
+    yield client
+    client.close()
+
+
+def test_a_result_past_a_rawsocket_limit_becomes_an_error(server, small):
+    callee = server.wamp()
+    callee.register("p")
+    for progress in (False, True):
+        call = small.start_call("p", receive_progress=True)
+        invocation = callee.expect(Code.INVOCATION)[1]
+        callee.send(Code.YIELD, invocation, {"progress": progress}, ["x" * 600])
+        if progress:
+            callee.send(Code.YIELD, invocation, {"progress": True}, ["after a hole"])
+            callee.expect(Code.INTERRUPT)
+        assert small.receive()[:5] == [Code.ERROR, Code.CALL, call, {}, TOO_LARGE]
+        assert small.drain() == []
+
+
+def test_an_invocation_past_a_rawsocket_limit_fails_only_that_call(server, small):
+    small.register("p")
+    caller = server.wamp()
+    assert caller.call("p", "x" * 600)[4] == TOO_LARGE
+    call = caller.start_call("p", "first", progress=True)
+    invocation = small.expect(Code.INVOCATION)[1]
+    caller.send(Code.CALL, call, {"progress": True}, "p", ["x" * 600])
+    caller.send(Code.CALL, call, {}, "p", ["after a hole"])
+    assert caller.expect(Code.ERROR)[4] == TOO_LARGE
+    assert [message[:2] for message in small.drain()] == [[Code.INTERRUPT, invocation]]
+
+
+def test_an_event_past_a_rawsocket_limit_ends_the_session_with_the_reason(server, small):
+    small.subscribe("a")
+    server.wamp().publish("a", "x" * 600)
+    assert small.expect(Code.GOODBYE)[2] == TOO_LARGE
+    with pytest.raises(Closed):
+        small.receive()
+
+
+def get_over_http2(server, path, takes_push):
+    """Returns the events up to the end of the response."""
+    sock, connection, events = server.connect(), h2.connection.H2Connection(), []
+    connection.initiate_connection()
+    connection.update_settings({h2.settings.SettingCodes.ENABLE_PUSH: int(takes_push)})
+    connection.send_headers(1, [(":method", "GET"), (":scheme", "http"), (":path", path),
+                                (":authority", "localhost")], end_stream=True)
+    while not any(isinstance(e, h2.events.StreamEnded) and e.stream_id == 1 for e in events):
+        sock.sendall(connection.data_to_send())
+        data = sock.recv(1 << 16)
+        assert data
+        events += connection.receive_data(data)
+    sock.close()
+    return {type(event): dict(event.headers) for event in events
+            if hasattr(event, "headers") and getattr(event, "stream_id", 1) == 1}
+
+
+def test_preloads_are_pushed_or_hinted(start_server, tmp_path):
+    (tmp_path / "index.html").write_text("page")
+    (tmp_path / "app.css").write_text("b{}")
+    server = start_server("--static", tmp_path, "--preload", "/=/app.css")
+    link = "</app.css>; rel=preload; as=style"
+    hinted = get_over_http2(server, "/", takes_push=False)
+    assert hinted[h2.events.InformationalResponseReceived] == {
+        b":status": b"103", b"link": link.encode()}
+    pushed = get_over_http2(server, "/", takes_push=True)
+    assert pushed[h2.events.PushedStreamReceived][b":path"] == b"/app.css"
+    assert h2.events.InformationalResponseReceived not in pushed
+    response = server.get("/")
+    assert (response.status, response.headers["Link"]) == (200, link)
+    assert "Link" not in server.get("/app.css").headers
