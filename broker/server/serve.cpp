@@ -94,8 +94,7 @@ class Broker {
         *dispatchers_.emplace_back(std::make_unique<Dispatcher>(listener, sites_));
     net::Protocols protocols{.http = &dispatcher};
     protocols.http2 = [&dispatcher](net::Connection& connection, const net::Remote& remote) {
-      net::Loop& loop = connection.loop();
-      h2::serve(connection, remote, {&loop, loop.clock(), dispatcher, loop.limits()});
+      h2::serve(connection, remote, dispatcher);
     };
     protocols.raw_socket = [this](net::Connection& connection, const net::Remote& remote) {
       serve_raw_socket(connection, remote, *sites_[connection.loop().index()]);
