@@ -21,6 +21,7 @@ struct Recipients {
   std::vector<std::string> exclude_authrole;
 
   bool admits(const Identity& identity) const;
+  bool operator==(const Recipients&) const = default;
 };
 
 struct Event {

@@ -30,4 +30,7 @@ struct Identity {
   std::string_view authprovider = "static";
 };
 
+// Adds the details that name a "publisher" or "caller".
+void disclose(const Identity& identity, const std::string& part, Dict& details);
+
 }  // namespace weir::wamp

@@ -30,7 +30,7 @@ class Lane {
   Lane& operator=(const Lane&) = delete;
   ~Lane();
 
-  // Does nothing when called from inside itself.
+  // Called from inside itself, it leaves the work to the outer call.
   void flush();
   // Runs `task` under the router's lock, then flushes.
   void with_router(const std::function<void(Router&)>& task);
@@ -46,7 +46,7 @@ class Lane {
   };
 
   void enqueue(Request::Kind kind, Session* session, Message&& message = {});
-  void exchange(const std::function<void(Router&)>* task);
+  void exchange();
   void decide(Request& request);
   void hand_out(Mail& mail, Message*& next_message);
   void fan_out(const Mail& mail);
@@ -59,6 +59,7 @@ class Lane {
   flow::Timer timer_;
   bool is_scheduled_ = false;
   bool is_flushing_ = false;
+  bool must_repeat_ = false;
   std::vector<Request> requests_;
   Mailbag mailbag_;
   absl::flat_hash_map<Id, absl::flat_hash_set<Session*>> audiences_;

@@ -46,6 +46,7 @@ class Peer {
   // The lane frees it, once the router has heard that this peer left.
   Session* session_;
   std::shared_ptr<const Identity> identity_;
+  bool is_dismissed_ = false;
 };
 
 }  // namespace weir::wamp

@@ -24,8 +24,9 @@ struct Mail {
     unlisten,
     hold,
     release,
-    probe,   // answer once all before it is written
-    forget,  // the last mail for a session: free it
+    dismissed,  // no message or event follows the last word
+    probe,      // answer once all before it is written
+    forget,     // the last mail for a session: free it
   };
 
   Kind kind;

@@ -14,7 +14,7 @@ class Random {
  public:
   using Seed = std::array<std::uint64_t, 4>;
 
-  explicit Random(const Seed& seed) : state_{.seed = seed} {}
+  explicit Random(const Seed& seed) : seed_(seed) {}
 
   std::uint64_t next();
   // From 1 to 2^53.
@@ -23,11 +23,11 @@ class Random {
   std::string token(std::size_t length);
 
  private:
-  struct {
-    Seed seed;
-    std::uint64_t counter = 0;
-  } state_;
-  std::array<std::uint64_t, 8> block_{};
+  void refill();
+
+  Seed seed_;
+  std::uint64_t refills_ = 0;
+  std::array<std::uint64_t, 128> block_{};
   std::size_t unused_ = 0;
 };
 

@@ -1,0 +1,11 @@
+#include "wamp/identity.hpp"
+
+namespace weir::wamp {
+
+void disclose(const Identity& identity, const std::string& part, Dict& details) {
+  details.append(part, identity.session);
+  details.append(part + "_authid", identity.authid);
+  details.append(part + "_authrole", identity.authrole);
+}
+
+}  // namespace weir::wamp

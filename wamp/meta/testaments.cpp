@@ -1,0 +1,100 @@
+#include "wamp/meta/testaments.hpp"
+
+#include <algorithm>
+
+#include "wamp/meta/arguments.hpp"
+#include "wamp/pubsub/topics.hpp"
+#include "wamp/realm.hpp"
+
+namespace weir::wamp {
+namespace {
+
+struct Testament {
+  Publication publication;
+  bool is_detached;
+};
+
+bool names_detached(const Arguments& arguments, std::size_t position) {
+  const std::string* scope = arguments.optional_text(position, "scope");
+  if (scope == nullptr || *scope == "destroyed") return false;
+  if (*scope == "detached") return true;
+  throw Refusal(errors::invalid_argument, "'scope' must be destroyed or detached");
+}
+
+// Keeps the testament's arguments in the bytes that the client wrote, where they came by position.
+Payload payload_of(const Payload& call, const Arguments& arguments) {
+  const List* args = arguments.optional_list(1, "args");
+  const Dict* kwargs = arguments.optional_dict(2, "kwargs");
+  if (args != nullptr && kwargs != nullptr && !call.raw_args().empty() && !call.is_opaque()) {
+    const auto parts = split_list(call.format(), call.raw_args());
+    if (parts.size() >= 3) {
+      return Payload::parse(call.format(), parts[1], kwargs->empty() ? "" : parts[2]);
+    }
+  }
+  return Payload::of(args != nullptr ? *args : List(), kwargs != nullptr ? *kwargs : Dict());
+}
+
+class Testaments final : public Service {
+ public:
+  explicit Testaments(Realm& realm) : realm_(realm) {}
+
+  bool on_call(Session& caller, Message& call) override {
+    if (call.uri == "wamp.session.add_testament") {
+      add(caller, call.payload);
+      realm_.reply(caller, call.request);
+      return true;
+    }
+    if (call.uri != "wamp.session.flush_testaments") return false;
+    const bool is_detached = names_detached(Arguments(call.payload), 0);
+    const std::size_t count = std::erase_if(
+        by_session_[&caller], [&](const Testament& one) { return one.is_detached == is_detached; });
+    realm_.reply(caller, call.request, Payload::of({count}));
+    return true;
+  }
+
+  void on_leave(Session& session) override {
+    auto entry = by_session_.extract(&session);
+    if (!entry) return;
+    for (const bool is_detached : {true, false}) {
+      for (Testament& testament : entry.mapped()) {
+        if (testament.is_detached != is_detached) continue;
+        realm_.topics().publish(std::move(testament.publication));
+      }
+    }
+  }
+
+ private:
+  void add(Session& caller, const Payload& payload) {
+    const Limits& limits = realm_.router().limits();
+    const Arguments arguments(payload);
+    const Dict* options = arguments.optional_dict(3, "publish_options");
+    Message message{.type = Type::publish,
+                    .uri = arguments.text(0, "topic"),
+                    .details = options != nullptr ? *options : Dict(),
+                    .payload = payload_of(payload, arguments)};
+    Testament testament{Publication::read(caller, message, limits), names_detached(arguments, 4)};
+    testament.publication.is_acknowledged = false;
+
+    std::vector<Testament>& own = by_session_[&caller];
+    std::size_t bytes = testament.publication.event.size_bytes();
+    for (const Testament& one : own) bytes += one.publication.event.size_bytes();
+    if (own.size() >= limits.testaments_per_session || bytes > limits.testament_bytes_per_session) {
+      throw Refusal(errors::limit_exceeded,
+                    "a session may leave " + std::to_string(limits.testaments_per_session) +
+                        " testaments and " + std::to_string(limits.testament_bytes_per_session) +
+                        " bytes at most");
+    }
+    own.push_back(std::move(testament));
+  }
+
+  Realm& realm_;
+  absl::flat_hash_map<Session*, std::vector<Testament>> by_session_;
+};
+
+}  // namespace
+
+std::unique_ptr<Service> make_testaments(Realm& realm) {
+  return std::make_unique<Testaments>(realm);
+}
+
+}  // namespace weir::wamp

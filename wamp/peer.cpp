@@ -1,0 +1,33 @@
+#include "wamp/peer.hpp"
+
+#include "wamp/lane.hpp"
+#include "wamp/session.hpp"
+
+namespace weir::wamp {
+
+Peer::Peer(Lane& lane, Transport transport)
+    : lane_(lane),
+      session_(new Session{.peer = this,
+                           .lane = static_cast<std::uint32_t>(lane.index_),
+                           .transport = std::move(transport)}) {
+  lane_.enqueue(Lane::Request::Kind::open, session_);
+}
+
+void Peer::submit(Message&& message) {
+  if (session_ == nullptr) return;
+  lane_.enqueue(Lane::Request::Kind::message, session_, std::move(message));
+}
+
+void Peer::set_congested(bool is_congested) {
+  if (session_ == nullptr) return;
+  lane_.enqueue(is_congested ? Lane::Request::Kind::congested : Lane::Request::Kind::cleared,
+                session_);
+}
+
+void Peer::leave() {
+  if (session_ == nullptr) return;
+  session_->peer = nullptr;
+  lane_.enqueue(Lane::Request::Kind::leave, std::exchange(session_, nullptr));
+}
+
+}  // namespace weir::wamp

@@ -1,0 +1,90 @@
+#include "wamp/post_office.hpp"
+
+#include "wamp/session.hpp"
+
+namespace weir::wamp {
+namespace {
+
+constexpr std::size_t full_box_bytes = 8 << 20;
+// A peer reports congestion only after it has written. Without a probe, a burst from many senders
+// could pass a reader's whole limit before the router heard of it.
+constexpr std::size_t probe_after_bytes = 1 << 20;
+
+}  // namespace
+
+std::size_t PostOffice::add_lane(std::function<void()> wake) {
+  boxes_.push_back({.wake = std::move(wake)});
+  return boxes_.size() - 1;
+}
+
+void PostOffice::remove_lane(std::size_t lane) { boxes_[lane].wake = nullptr; }
+
+void PostOffice::send(Session& session, Message&& message) {
+  const std::size_t bytes = sizeof(Message) + message.payload.size();
+  boxes_[session.lane].bag.messages.push_back(std::move(message));
+  send(session, {.kind = Mail::Kind::message});
+  charge(session.lane, bytes);
+  if (session.is_probed) return;
+  session.unprobed_bytes += static_cast<std::uint32_t>(bytes);
+  if (session.unprobed_bytes < probe_after_bytes) return;
+  session.unprobed_bytes = 0;
+  session.is_probed = session.is_congested = true;
+  send(session, {.kind = Mail::Kind::probe});
+}
+
+void PostOffice::send(Session& session, Mail&& mail) {
+  mail.session = &session;
+  boxes_[session.lane].bag.mails.push_back(std::move(mail));
+}
+
+void PostOffice::send_event(std::size_t lane, Id subscription, bool names_topic,
+                            const std::shared_ptr<const Event>& event) {
+  boxes_[lane].bag.mails.push_back({.kind = Mail::Kind::event,
+                                    .names_topic = names_topic,
+                                    .subscription = subscription,
+                                    .attachment = event});
+  charge(lane, sizeof(Event) + event->payload.size());
+}
+
+void PostOffice::hold(Session& session) {
+  if (session.holds++ == 0) send(session, {.kind = Mail::Kind::hold});
+}
+
+void PostOffice::release(Session& session) {
+  if (--session.holds == 0) send(session, {.kind = Mail::Kind::release});
+}
+
+void PostOffice::charge(std::size_t lane, std::size_t bytes) {
+  Box& box = boxes_[lane];
+  box.bytes += bytes;
+  if (box.bytes < full_box_bytes || sender_ == nullptr || sender_->is_held_for_mail) return;
+  sender_->is_held_for_mail = true;
+  box.held.push_back(sender_);
+  hold(*sender_);
+}
+
+void PostOffice::forget(Session& session) {
+  if (session.is_held_for_mail) {
+    for (Box& box : boxes_) std::erase(box.held, &session);
+  }
+  send(session, {.kind = Mail::Kind::forget});
+}
+
+void PostOffice::collect(std::size_t lane, Mailbag& bag) {
+  Box& own = boxes_[lane];
+  for (Session* session : own.held) {
+    session->is_held_for_mail = false;
+    release(*session);
+  }
+  own.held.clear();
+  std::swap(own.bag, bag);
+  own.bytes = 0;
+  own.is_awake = false;
+  for (Box& box : boxes_) {
+    if (box.bag.mails.empty() || box.is_awake || !box.wake) continue;
+    box.is_awake = true;
+    box.wake();
+  }
+}
+
+}  // namespace weir::wamp

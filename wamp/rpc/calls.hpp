@@ -1,0 +1,72 @@
+// The dealer's open calls. Each ends exactly once for its caller: with the callee's answer, or
+// with an error of the router's.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "wamp/refusal.hpp"
+#include "wamp/rpc/call.hpp"
+
+namespace weir::wamp {
+
+class Calls {
+ public:
+  explicit Calls(Realm& realm) : realm_(realm) {}
+
+  // These throw Refusal or Violation. call() returns false for a call to the router itself, and
+  // cancel() for a request that is not open here.
+  bool call(Session& caller, Message& message);
+  bool cancel(Session& caller, const Message& message);
+  void yield(Session& callee, Message& message);
+  void error(Session& callee, Message& message);
+
+  void on_caught_up(Session& session);
+  void on_callee_added(Callee& callee);
+  void on_callee_removed(Callee& callee, Registration& registration);
+  // A session that leaves: first this, then its registrations go, then drop_calls_to().
+  void drop_calls_from(Session& caller);
+  void drop_calls_to(Session& callee);
+
+  bool empty() const { return ledgers_.empty() && waiting_.empty() && kept_bytes_ == 0; }
+
+ private:
+  // calls.cpp: what callers and callees send.
+  void start(Ledger& caller, Message& message, bool has_more);
+  void add_part(Call& call, Message& message, bool has_more);
+  Call* answered_call(Session& callee, const Message& message);
+  bool throttle(Call& call, std::unique_ptr<Throttle>& throttle, Ledger& sender, Ledger* reader,
+                std::size_t bytes);
+  void interrupt(Call& call, const char* mode, const char* reason);
+  void abandon(Call& call, const Refusal& refusal);
+  void fail(Call& call, const Refusal& refusal);
+  void finish(Call& call);
+  Ledger& ledger_of(Session& session);
+  Ledger* find_ledger(Session& session) const;
+
+  // call_routing.cpp: the way to a callee.
+  void route(Call& call, Registration& registration);
+  void reroute(Call& call);
+  void invoke(Call& call, const std::shared_ptr<Callee>& callee);
+  void send_invocation(const Call& call, Payload payload, bool has_more);
+  std::shared_ptr<Callee> take_from_callee(Call& call);
+  void on_slot_freed(Callee& callee);
+  bool keep(Call& call, std::size_t bytes);
+  void drop_kept(Call& call);
+  void enqueue(Call& call, CallQueue& queue, const Callee& busy);
+  void dequeue(Call& call);
+  void drain(std::vector<CallQueue*> queues);
+  bool serve_front(CallQueue& queue);
+
+  Realm& realm_;
+  absl::flat_hash_map<Session*, std::unique_ptr<Ledger>> ledgers_;
+  absl::flat_hash_set<CallQueue*> waiting_;
+  std::uint64_t arrivals_ = 0;
+  std::size_t kept_bytes_ = 0;
+};
+
+}  // namespace weir::wamp

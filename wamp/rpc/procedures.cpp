@@ -1,0 +1,141 @@
+#include "wamp/rpc/procedures.hpp"
+
+#include <algorithm>
+
+#include "wamp/meta/directory_meta.hpp"
+#include "wamp/options.hpp"
+#include "wamp/realm.hpp"
+#include "wamp/rpc/calls.hpp"
+
+namespace weir::wamp {
+namespace {
+
+Policy read_policy(const Options& options) {
+  const std::string* name = options.text("invoke");
+  if (name == nullptr) return Policy::single;
+  if (const auto policy = policy_named(*name)) return *policy;
+  throw Refusal(errors::invalid_argument,
+                "invoke is single, roundrobin, random, first, last, least_busy or sticky, not " +
+                    quoted(*name));
+}
+
+}  // namespace
+
+void Procedures::add(Session& session, const Message& message) {
+  Router& router = realm_.router();
+  const Options options(message);
+  const Match match = options.match();
+  const Policy policy = read_policy(options);
+  const bool is_forced = options.flag("force_reregister");
+  const auto callee =
+      std::make_shared<Callee>(Callee{.session = &session,
+                                      .concurrency = options.count("concurrency").value_or(0),
+                                      .wants_caller = options.flag("disclose_caller"),
+                                      .wants_timeout = options.flag("forward_timeout")});
+  check_uri(message.uri, match, router.limits().uri_bytes);
+  if (is_reserved(message.uri)) {
+    throw Refusal(errors::invalid_uri, "only the broker provides " + quoted(message.uri));
+  }
+  const std::size_t limit = router.limits().registrations_per_session;
+  if (by_session_[&session].size() >= limit) {
+    throw Refusal(errors::limit_exceeded,
+                  "a session may have " + std::to_string(limit) + " registrations at most");
+  }
+
+  Registration* registration = directory_.find(message.uri, match);
+  if (registration != nullptr && is_forced) {
+    evict_all(*std::exchange(registration, nullptr));
+  }
+  const bool is_new = registration == nullptr;
+  if (is_new) {
+    registration = &directory_.add(message.uri, match, router.clock().wall());
+    registration->policy = policy;
+    registration->queue.registration = registration;
+  } else {
+    check_sharing(session, *registration, policy);
+  }
+  callee->registration = callee->queue.registration = registration;
+  callee->queue.owner = callee;
+  callee->registration_id = registration->id;
+  registration->callees.push_back(callee);
+  by_session_[&session][registration->id] = callee.get();
+
+  realm_.send(session,
+              {.type = Type::registered, .request = message.request, .id = registration->id});
+  if (is_new) announce_create(realm_, session, *registration);
+  announce(realm_, "wamp.registration.on_register", session, *registration);
+  realm_.calls().on_callee_added(*callee);
+}
+
+void Procedures::check_sharing(Session& session, const Registration& registration,
+                               Policy policy) const {
+  const std::string name = quoted(registration.uri);
+  if (registration.policy == Policy::single || find_callee(session, registration.id) != nullptr) {
+    throw Refusal(errors::procedure_already_exists, name + " is registered already");
+  }
+  if (registration.policy != policy) {
+    throw Refusal(errors::different_invocation_policy,
+                  name + " is registered with invoke=" + std::string(name_of(registration.policy)));
+  }
+}
+
+void Procedures::remove(Session& session, const Message& message) {
+  Callee* callee = find_callee(session, message.id);
+  if (callee == nullptr) {
+    throw Refusal(errors::no_such_registration,
+                  "this session has no registration " + std::to_string(message.id));
+  }
+  remove_callee(*callee);
+  realm_.send(session, {.type = Type::unregistered, .request = message.request});
+}
+
+Callee* Procedures::find_callee(Session& session, Id registration) const {
+  const auto own = by_session_.find(&session);
+  if (own == by_session_.end()) return nullptr;
+  const auto found = own->second.find(registration);
+  return found == own->second.end() ? nullptr : found->second;
+}
+
+void Procedures::revoke(Callee& callee, std::string_view reason) {
+  Session& session = *callee.session;
+  Dict details{{"registration", callee.registration_id}, {"reason", reason}};
+  remove_callee(callee);
+  if (!session.features.callee_takes_revocation) return;
+  realm_.send(session, {.type = Type::unregistered, .details = std::move(details)});
+}
+
+void Procedures::evict_all(Registration& registration) {
+  // A copy, since the registration goes with its last callee.
+  for (const auto& callee : std::vector(registration.callees)) {
+    revoke(*callee, errors::unregistered);
+  }
+}
+
+void Procedures::leave(Session& session) {
+  const auto entry = by_session_.extract(&session);
+  if (!entry) return;
+  for (const auto& [id, callee] : entry.mapped()) remove_callee(*callee);
+}
+
+void Procedures::remove_callee(Callee& callee) {
+  Session& session = *callee.session;
+  Registration& registration = *std::exchange(callee.registration, nullptr);
+  if (const auto own = by_session_.find(&session); own != by_session_.end()) {
+    own->second.erase(registration.id);
+  }
+  auto& callees = registration.callees;
+  const auto place = std::ranges::find(callees, &callee, &std::shared_ptr<Callee>::get);
+  const std::shared_ptr<Callee> kept_alive = *place;
+  if (static_cast<std::size_t>(place - callees.begin()) < registration.next_turn) {
+    --registration.next_turn;
+  }
+  callees.erase(place);
+  realm_.calls().on_callee_removed(callee, registration);
+
+  announce(realm_, "wamp.registration.on_unregister", session, registration);
+  if (!callees.empty()) return;
+  announce(realm_, "wamp.registration.on_delete", session, registration);
+  directory_.remove(registration);
+}
+
+}  // namespace weir::wamp

@@ -1,0 +1,32 @@
+// URIs and the patterns that match them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace weir::wamp {
+
+enum class Match : std::uint8_t { exact, prefix, wildcard };
+
+std::string_view name_of(Match match);
+std::optional<Match> match_named(std::string_view name);
+
+// The spec's loose rule: no whitespace or '#', and empty components only in patterns.
+bool is_valid_uri(std::string_view uri, Match match = Match::exact);
+// Throws Refusal.
+void check_uri(std::string_view uri, Match match, std::size_t limit_bytes);
+
+// Under `wamp.` or `weir.`.
+inline bool is_reserved(std::string_view uri) {
+  return uri.starts_with("wamp.") || uri.starts_with("weir.");
+}
+
+bool matches(std::string_view pattern, Match match, std::string_view uri);
+
+// A client's text in quotes, cut short enough for an error message.
+std::string quoted(std::string_view text);
+
+}  // namespace weir::wamp
