@@ -108,8 +108,9 @@ void ByteQueue::append(std::string_view bytes) {
   if (bytes.empty()) return;
   if (back_ == nullptr || back_->room < bytes.size()) {
     if (bytes.size() > largest_block_bytes - sizeof(Chunk)) return append(Bytes::copy(bytes));
-    // Blocks grow with the queue, so a short reply takes little and a burst takes few.
-    link(Chunk::with_room(std::max(bytes.size(), 4 * size_)));
+    // Blocks grow in a run of copies, so a burst takes few, while a short reply or a header between
+    // shared pieces takes little.
+    link(Chunk::with_room(std::max(bytes.size(), back_ != nullptr ? 2 * back_->block_bytes : 0)));
   }
   back_->add(bytes);
   size_ += bytes.size();

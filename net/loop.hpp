@@ -1,4 +1,4 @@
-// One thread's event loop. A turn waits for events, reads each ready socket once, fires timers,
+// One thread's event loop. A turn waits for events, fires timers, reads each ready socket once,
 // runs deferred work, writes once to each socket that gained output, and destroys what has closed.
 #pragma once
 
@@ -82,7 +82,7 @@ class Loop {
   static constexpr std::size_t buffer_bytes = 256 << 10;
   struct Buffers {
     char input[buffer_bytes];
-    char ciphertext[buffer_bytes];
+    char tls[buffer_bytes];
     char scratch[buffer_bytes];
   };
   struct Events;
@@ -91,9 +91,9 @@ class Loop {
   void run_posted();
   void run_deferred();
   void flush_sockets();
-  void destroy_disposed();
   void abort_connections();
   bool has_work() const;
+  int wait_milliseconds(flow::Duration patience) const;
 
   Limits limits_;
   std::size_t index_;
@@ -112,8 +112,6 @@ class Loop {
   std::vector<Socket*> dirty_, dirty_batch_;
   std::vector<std::unique_ptr<void, void (*)(void*)>> disposed_, disposed_batch_;
   std::vector<Deferred*> scheduled_;
-  // Sockets that have more to do, but have had their share of this turn.
-  std::vector<Socket*> unfinished_;
 
   std::vector<std::unique_ptr<Socket>> sockets_;
   std::atomic<bool> is_stopped_ = false;

@@ -1,0 +1,130 @@
+#include "net/tls.hpp"
+
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+
+#include <array>
+#include <stdexcept>
+#include <string_view>
+
+#include "net/pem.hpp"
+#include "net/tls_contexts.hpp"
+
+namespace weir::net {
+namespace {
+
+SslContext make_context(const SSL_METHOD* method) {
+  SslContext context(SSL_CTX_new(method));
+  if (!context) throw std::runtime_error("cannot start TLS: " + take_tls_error());
+  SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
+  SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_COMPRESSION);
+  SSL_CTX_set_mode(context.get(), SSL_MODE_RELEASE_BUFFERS);
+  return context;
+}
+
+const unsigned char* as_bytes(std::string_view text) {
+  return reinterpret_cast<const unsigned char*>(text.data());
+}
+
+// A client that offers neither protocol goes on without one, and its first bytes decide.
+int choose_protocol(SSL* /*ssl*/, const unsigned char** chosen, unsigned char* chosen_size,
+                    const unsigned char* offered, unsigned offered_size, void* /*data*/) {
+  constexpr std::string_view ours = "\x02h2\x08http/1.1";
+  const int result = SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
+                                           as_bytes(ours), ours.size(), offered, offered_size);
+  return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
+}
+
+// A certificate that has the very name wins over a wildcard.
+int choose_certificate(SSL* ssl, int* /*alert*/, void* /*data*/) {
+  const char* name = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
+  const auto* contexts = static_cast<const std::vector<SslContext>*>(SSL_get_app_data(ssl));
+  if (name == nullptr || contexts == nullptr || contexts->size() == 1) return SSL_TLSEXT_ERR_OK;
+  for (const unsigned flags : {X509_CHECK_FLAG_NO_WILDCARDS, 0}) {
+    for (const SslContext& context : *contexts) {
+      if (X509_check_host(SSL_CTX_get0_certificate(context.get()), name, 0, flags, nullptr) == 1) {
+        SSL_set_SSL_CTX(ssl, context.get());
+        return SSL_TLSEXT_ERR_OK;
+      }
+    }
+  }
+  return SSL_TLSEXT_ERR_OK;
+}
+
+SslContext make_server_context(const Certificate& files) {
+  const std::vector<X509Pointer> chain = read_certificates(files.chain_file);
+  const KeyPointer key = read_private_key(files.key_file);
+  if (X509_check_private_key(chain.front().get(), key.get()) != 1) {
+    ERR_clear_error();
+    throw std::runtime_error(files.key_file + ": the key does not match the first certificate in " +
+                             files.chain_file);
+  }
+  SslContext context = make_context(TLS_server_method());
+  SSL_CTX* ssl = context.get();
+  bool is_usable = SSL_CTX_use_certificate(ssl, chain.front().get()) == 1 &&
+                   SSL_CTX_use_PrivateKey(ssl, key.get()) == 1;
+  for (std::size_t i = 1; is_usable && i < chain.size(); ++i) {
+    is_usable = SSL_CTX_add1_chain_cert(ssl, chain[i].get()) == 1;
+  }
+  if (!is_usable) {
+    throw std::runtime_error(files.chain_file + ": cannot be used: " + take_tls_error());
+  }
+  // The TLS 1.2 ciphers that HTTP/2 allows (RFC 9113 section 9.2.2).
+  SSL_CTX_set_cipher_list(ssl, "ECDHE+AESGCM:ECDHE+CHACHA20");
+  // Sessions resume by ticket, so the server keeps nothing for them.
+  SSL_CTX_set_session_cache_mode(ssl, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_alpn_select_cb(ssl, choose_protocol, nullptr);
+  SSL_CTX_set_tlsext_servername_callback(ssl, choose_certificate);
+  return context;
+}
+
+void copy_ticket_keys(SSL_CTX* from, SSL_CTX* to) {
+  std::array<unsigned char, 80> keys{};
+  if (SSL_CTX_get_tlsext_ticket_keys(from, keys.data(), keys.size()) == 1) {
+    SSL_CTX_set_tlsext_ticket_keys(to, keys.data(), keys.size());
+  }
+  OPENSSL_cleanse(keys.data(), keys.size());
+}
+
+}  // namespace
+
+std::string take_tls_error() {
+  const char* reason = ERR_reason_error_string(ERR_peek_error());
+  ERR_clear_error();
+  return reason != nullptr ? reason : "unknown TLS error";
+}
+
+TlsServer::TlsServer(const std::vector<Certificate>& certificates) { reload(certificates); }
+
+void TlsServer::reload(const std::vector<Certificate>& certificates) {
+  if (certificates.empty()) throw std::runtime_error("TLS needs a certificate");
+  auto contexts = std::make_shared<Contexts>();
+  for (const Certificate& files : certificates) contexts->all.push_back(make_server_context(files));
+  const std::lock_guard lock(mutex_);
+  if (contexts_) copy_ticket_keys(contexts_->all.front().get(), contexts->all.front().get());
+  contexts_ = std::move(contexts);
+}
+
+TlsClient::TlsClient(const TlsClientOptions& options) {
+  SslContext context = make_context(TLS_client_method());
+  SSL_CTX* ssl = context.get();
+  if (options.verifies_peer) SSL_CTX_set_verify(ssl, SSL_VERIFY_PEER, nullptr);
+  if (!options.authority_file.empty()) {
+    for (const X509Pointer& authority : read_certificates(options.authority_file)) {
+      X509_STORE_add_cert(SSL_CTX_get_cert_store(ssl), authority.get());
+    }
+  } else if (options.verifies_peer) {
+    SSL_CTX_set_default_verify_paths(ssl);
+  }
+  std::string offer;
+  for (const std::string& protocol : options.protocols) {
+    offer += static_cast<char>(protocol.size());
+    offer += protocol;
+  }
+  if (SSL_CTX_set_alpn_protos(ssl, as_bytes(offer), offer.size()) != 0) {
+    throw std::runtime_error("an ALPN protocol name takes 1 to 255 bytes");
+  }
+  context_ = std::make_shared<Context>(Context{std::move(context)});
+}
+
+}  // namespace weir::net

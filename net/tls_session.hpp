@@ -1,0 +1,66 @@
+// One connection's TLS. It does no I/O: ciphertext is handed in, and comes out in a queue.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "flow/byte_queue.hpp"
+#include "net/tls.hpp"
+
+struct ssl_st;
+struct bio_st;
+
+namespace weir::net {
+
+class TlsSession {
+ public:
+  enum class Status : std::uint8_t { open, ended, failed };
+  struct Decrypted {
+    std::size_t size;
+    Status status;
+  };
+  // The error is empty after a success.
+  using OnHandshake = std::function<void(std::string_view error)>;
+
+  explicit TlsSession(TlsServer& server);
+  // `on_handshake` is called from decrypt(), at most once.
+  TlsSession(const TlsClient& client, const std::string& host, OnHandshake on_handshake);
+  TlsSession(const TlsSession&) = delete;
+  TlsSession& operator=(const TlsSession&) = delete;
+  ~TlsSession();
+
+  // Takes all of `ciphertext`, for which `plain` must have room plus one record.
+  Decrypted decrypt(std::string_view ciphertext, std::span<char> plain);
+  // Turns a batch from the front of `plain` into full records, once the handshake is done. Says
+  // whether the session is still sound.
+  bool encrypt(flow::ByteQueue& plain, std::span<char> scratch);
+  // Adds the closing alert, once.
+  void finish();
+
+  flow::ByteQueue& ciphertext() { return ciphertext_; }
+  bool is_established() const { return is_established_; }
+  std::string_view application_protocol() const;
+
+ private:
+  struct Transport;
+  struct Free {
+    void operator()(ssl_st* ssl) const;
+  };
+
+  void fail();
+  void report_handshake(std::string_view error);
+
+  // The certificates that a name is looked up in, until the handshake is done.
+  std::shared_ptr<const void> contexts_;
+  std::string_view input_;
+  flow::ByteQueue ciphertext_;
+  std::unique_ptr<ssl_st, Free> ssl_;
+  OnHandshake on_handshake_;
+  bool is_established_ = false;
+  bool is_finished_ = false;
+};
+
+}  // namespace weir::net

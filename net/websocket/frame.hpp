@@ -1,0 +1,54 @@
+// The layout of a WebSocket frame (RFC 6455 section 5.2).
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+namespace weir::net::websocket {
+
+enum class Opcode : std::uint8_t {
+  continuation = 0,
+  text = 1,
+  binary = 2,
+  close = 8,
+  ping = 9,
+  pong = 10,
+};
+
+using Mask = std::array<char, 4>;
+
+inline constexpr std::size_t longest_header_bytes = 14;
+inline constexpr std::size_t longest_control_bytes = 125;
+
+struct FrameHeader {
+  Opcode opcode = Opcode::continuation;
+  bool is_final = true;
+  bool is_compressed = false;
+  bool has_unknown_bits = false;
+  std::optional<Mask> mask;
+  std::uint64_t payload_bytes = 0;
+
+  bool is_control() const { return opcode >= Opcode::close; }
+};
+
+// Returns the header's size, or zero if `bytes` end before it does.
+std::size_t decode_header(std::span<const char> bytes, FrameHeader& header);
+
+class EncodedHeader {
+ public:
+  explicit EncodedHeader(const FrameHeader& header);
+  std::string_view view() const { return {bytes_.data(), size_}; }
+
+ private:
+  std::array<char, longest_header_bytes> bytes_{};
+  std::size_t size_ = 2;
+};
+
+// Masks or unmasks bytes that start `offset` bytes into their payload.
+void apply_mask(std::span<char> bytes, Mask mask, std::uint64_t offset = 0);
+
+}  // namespace weir::net::websocket
