@@ -24,7 +24,7 @@ class Exchange final : public net::Exchange {
 
   void respond(int status, const Headers& headers, std::optional<std::uint64_t> length) override;
   void inform(int status, const Headers& headers) override;
-  void set_priority(const Priority& priority) override { is_endless_ = priority.is_endless; }
+  void set_priority(const Priority& priority) override { is_endless_ |= priority.is_endless; }
   flow::Stream& open_tunnel(const Headers& headers) override;
 
   void serve(std::unique_ptr<flow::StreamHandler> handler) override;

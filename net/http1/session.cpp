@@ -10,7 +10,7 @@ constexpr std::chrono::seconds half_close_patience{1};
 
 std::string_view error_uri(int status) {
   if (status == 408) return "weir.error.request_timeout";
-  if (status == 414 || status == 431) return "weir.error.too_large";
+  if (status == 414 || status == 431) return "weir.error.headers_too_large";
   return "weir.error.bad_request";
 }
 
