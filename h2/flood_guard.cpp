@@ -49,6 +49,7 @@ constexpr std::array rules{
          .per_second = 100,
          .per_request = 4,
          .per_kib = 2 * 1024.0 / tiny_window_bytes,
+         .per_tiny_frame = 2,
          .most = 10'000'000},
     Rule{.complaint = "windows open by too few bytes at a time",
          .per_second = 10,

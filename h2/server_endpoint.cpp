@@ -68,13 +68,11 @@ void ServerEndpoint::inspect(const FrameHead& head, const FrameScanner::Piece& p
 
 void ServerEndpoint::count_frame(const FrameHead& head) {
   switch (head.type) {
-    case NGHTTP2_DATA: {
+    case NGHTTP2_DATA:
       guard_.count_data(head.length);
-      if (head.length == 0 && (head.flags & NGHTTP2_FLAG_END_STREAM) == 0) {
-        spend(Overhead::empty_frame);
-      }
+      // Each request earns the one that may end it.
+      if (head.length == 0) spend(Overhead::empty_frame);
       return check_closed_stream(head);
-    }
     case NGHTTP2_HEADERS:
       if (nghttp2_session_get_outbound_queue_size(session()) >
           most_queued_frames + 4 * loop().limits().streams_per_connection) {
@@ -89,10 +87,7 @@ void ServerEndpoint::count_frame(const FrameHead& head) {
     case NGHTTP2_SETTINGS: return spend(Overhead::settings);
     case NGHTTP2_PRIORITY:
     case priority_update_type: return spend(Overhead::priority);
-    case NGHTTP2_WINDOW_UPDATE:
-      // Those for open streams are counted once their size is known.
-      if (head.id != 0 && find(head.id) == nullptr) spend(Overhead::window_update);
-      return;
+    case NGHTTP2_WINDOW_UPDATE: return spend(Overhead::window_update);
     default: return spend(Overhead::empty_frame);
   }
 }
@@ -100,7 +95,8 @@ void ServerEndpoint::count_frame(const FrameHead& head) {
 // nghttp2 ignores frames on closed streams, where RFC 9113, 5.1 wants an error.
 void ServerEndpoint::check_closed_stream(const FrameHead& head) {
   if (head.id > last_request_id_) {
-    if (is_draining_ && head.type == NGHTTP2_HEADERS) spend(Overhead::empty_frame);
+    // A request earns this back, unless nghttp2 refuses or ignores it.
+    if (head.type == NGHTTP2_HEADERS) spend(Overhead::empty_frame);
     return;
   }
   if (head.id % 2 == 0 || find(head.id) != nullptr) return;
@@ -169,8 +165,8 @@ void ServerEndpoint::on_frame(const nghttp2_frame& frame) {
     case NGHTTP2_PRIORITY: return set_dependency(frame.hd.stream_id, frame.priority.pri_spec);
     case NGHTTP2_WINDOW_UPDATE: {
       const auto increment = static_cast<std::size_t>(frame.window_update.window_size_increment);
-      return spend(increment < tiny_window_bytes ? Overhead::tiny_window_update
-                                                 : Overhead::window_update);
+      if (increment < tiny_window_bytes) spend(Overhead::tiny_window_update);
+      return;
     }
     case NGHTTP2_PING:
       if (has_flag(frame, NGHTTP2_FLAG_ACK) && goaway_delay_.is_running()) {
