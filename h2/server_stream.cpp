@@ -123,7 +123,7 @@ void ServerStream::start(bool has_body) {
 
 void ServerStream::handle() {
   if (is_too_large()) {
-    return net::refuse(*this, 431, "weir.error.headers_too_large",
+    return net::refuse(*this, 431, "weir.error.too_large",
                        "the request has more than " + std::to_string(loop().limits().header_count) +
                            " header fields or " + std::to_string(loop().limits().header_bytes) +
                            " bytes of them");
