@@ -133,8 +133,11 @@ void Endpoint::shed_output() {
 void Endpoint::end_stalled_output() {
   const flow::Time deadline = now() - loop_.limits().idle_timeout;
   const bool has_stood_still = last_activity_ <= deadline;
+  const bool is_client = nghttp2_session_check_server_session(session()) == 0;
   std::vector<Stream*> stalled = streams();
   std::erase_if(stalled, [&](const Stream* stream) {
+    // A request may wait for a place for as long as the streams ahead of it take.
+    if (is_client && !stream->has_sent_head_) return true;
     return !stream->is_waiting_ || stream->waiting_since_ > deadline;
   });
   // A stream with an open window is only waiting for its turn, as long as others move.

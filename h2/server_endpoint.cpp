@@ -37,7 +37,6 @@ void serve(net::Connection& socket, const net::Remote& remote, net::HttpHandler&
   ServerEndpoint& server = *owned;
   socket.serve(std::move(owned));
   server.wake();
-  if (socket.loop().is_shutting_down()) server.on_shutdown();
 }
 
 ServerEndpoint::ServerEndpoint(net::Connection& socket, net::Remote remote,

@@ -156,7 +156,10 @@ void Stream::write_frame(flow::Consumer& socket, std::size_t size) {
 
 void Stream::note_sent(bool is_head, bool is_last) {
   // An interim response is no head. If it shares a flush with the real one, both go before DATA.
-  if (is_head && has_head_) has_sent_head_ = true;
+  if (is_head && has_head_) {
+    has_sent_head_ = true;
+    note_progress();
+  }
   if (is_last) {
     has_sent_end_ = has_no_body_ = true;
     if (is_ending_) on_output_finished();

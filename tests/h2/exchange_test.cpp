@@ -157,6 +157,15 @@ TEST_F(Exchanges, RequestsPastTheStreamLimitWait) {
   EXPECT_EQ(std::ranges::count(sent, "ok", &Record::input), 3000);
 }
 
+TEST_F(Exchanges, WaitingForAPlaceIsNoStall) {
+  for (int i = 0; i < 256; ++i) send({.target = "/" + std::to_string(i)});
+  const Record& last = fetch({.target = "/ok"});
+  wait(150s);
+  sent.front().stream->abort();
+  run();
+  EXPECT_EQ(last.input, "ok");
+}
+
 TEST_F(Exchanges, ATunnelOutlastsTheIdleTimeout) {
   Record inner;
   Record& outer = send({.target = "/ws", .protocol = "websocket"});
