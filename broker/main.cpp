@@ -37,6 +37,8 @@ void add_serve_command(CLI::App& app, ServeFlags& flags) {
   repeatable("--listen", "ADDRESS", flags.listen,
              "HOST:PORT or unix:PATH; repeatable (default 127.0.0.1:8080)");
   single("--static", "DIR", flags.static_directory, "Serve these files at /");
+  repeatable("--asgi", "PATH", flags.asgi_paths,
+             "Give workers what no other route takes under PATH");
   repeatable("--tls-cert", "FILE", flags.tls_certificates,
              "PEM certificate chain; repeatable, chosen by SNI");
   repeatable("--tls-key", "FILE", flags.tls_keys, "PEM private key, one for each --tls-cert");

@@ -32,7 +32,7 @@ class InboxReader final : public Reader, public Waiter {
     --store_.stats().readers;
     if (inbox_ == nullptr) return;
     inbox_->reader = nullptr;
-    inbox_->grace.start(store_.settings().inbox_grace);
+    inbox_->grace.start(store_.settings().limits.inbox_grace);
   }
 
   std::size_t settle(std::string_view channel, MessageId id, Extent extent,

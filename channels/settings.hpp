@@ -24,6 +24,8 @@ struct Limits {
   std::size_t channels_per_reader = 1000;
   // The channels of all readers of the realm, added up.
   std::size_t reader_channels = 1'000'000;
+  // How long an inbox keeps its memberships without a reader.
+  std::chrono::milliseconds inbox_grace = std::chrono::seconds(30);
 };
 
 // Each value is both the default and the most that a sender may ask for.
@@ -43,8 +45,6 @@ struct Settings {
   std::chrono::milliseconds expiry = std::chrono::seconds(60);
   std::chrono::milliseconds group_expiry = std::chrono::hours(24);
   std::chrono::milliseconds dead_letter_expiry = std::chrono::hours(24);
-  // How long an inbox keeps its memberships without a reader.
-  std::chrono::milliseconds inbox_grace = std::chrono::seconds(30);
 };
 
 }  // namespace weir::channels

@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "broker/asgi/limits.hpp"
+#include "channels/settings.hpp"
 #include "net/address.hpp"
 #include "net/http.hpp"
 #include "net/limits.hpp"
@@ -35,11 +37,25 @@ struct Limits {
   net::Limits net;
   wamp::Limits wamp;
   RouteLimits routes;
+  channels::Limits channels;
+  AsgiLimits asgi;
   // For open requests to finish after SIGINT or SIGTERM.
   std::chrono::milliseconds shutdown_timeout{5000};
 };
 
-enum class RouteKind : std::uint8_t { wamp, publish, call, events, socket, health, home, files };
+enum class RouteKind : std::uint8_t {
+  wamp,
+  publish,
+  call,
+  events,
+  socket,
+  channels,
+  groups,
+  health,
+  home,
+  files,
+  asgi
+};
 
 struct RouteConfig {
   RouteKind kind = RouteKind::home;

@@ -139,15 +139,22 @@ std::vector<net::Certificate> certificates_from(const ServeFlags& flags) {
 
 std::vector<RouteConfig> routes_from(const ServeFlags& flags) {
   std::vector<RouteConfig> routes = {
-      {RouteKind::wamp, "/ws"},       {RouteKind::publish, "/publish"},
-      {RouteKind::call, "/call"},     {RouteKind::events, "/events"},
-      {RouteKind::socket, "/socket"}, {RouteKind::health, "/healthz"},
+      {RouteKind::wamp, "/ws"},           {RouteKind::publish, "/publish"},
+      {RouteKind::call, "/call"},         {RouteKind::events, "/events"},
+      {RouteKind::socket, "/socket"},     {RouteKind::health, "/healthz"},
+      {RouteKind::channels, "/channels"}, {RouteKind::groups, "/groups"},
   };
   if (flags.static_directory) {
     routes.push_back({RouteKind::files, "/", *flags.static_directory});
-  } else {
-    routes.push_back({RouteKind::home, "/"});
   }
+  for (const std::string& value : flags.asgi_paths) {
+    with_flag("--asgi", value, [&](std::string_view path) {
+      if (!path.starts_with('/')) throw ConfigError("the path must begin with a slash");
+      if (path.size() > 1 && path.ends_with('/')) path.remove_suffix(1);
+      routes.push_back({RouteKind::asgi, percent_decode(path)});
+    });
+  }
+  if (!flags.static_directory) routes.push_back({RouteKind::home, "/"});
   return routes;
 }
 

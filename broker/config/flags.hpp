@@ -12,6 +12,7 @@ namespace weir::broker {
 struct ServeFlags {
   std::vector<std::string> listen;
   std::optional<std::string> static_directory;
+  std::vector<std::string> asgi_paths;
   std::vector<std::string> tls_certificates;
   std::vector<std::string> tls_keys;
   std::optional<std::string> threads;

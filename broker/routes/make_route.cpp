@@ -1,7 +1,9 @@
 #include <stdexcept>
 
+#include "broker/asgi/asgi_route.hpp"
 #include "broker/embedded.hpp"
 #include "broker/files/static_files.hpp"
+#include "broker/queues/queue_routes.hpp"
 #include "broker/routes/routes.hpp"
 
 namespace weir::broker {
@@ -66,6 +68,9 @@ std::unique_ptr<Route> make_route(const RouteConfig& config) {
     case RouteKind::call: return route_of(serve_call);
     case RouteKind::events: return route_of(serve_events);
     case RouteKind::socket: return route_of(serve_socket, {.has_subpaths = true});
+    case RouteKind::channels: return make_channels_route();
+    case RouteKind::groups: return make_groups_route();
+    case RouteKind::asgi: return make_asgi_route();
     case RouteKind::health: return route_of(serve_health);
     case RouteKind::home: return route_of(serve_home, {.serves_pages = true});
     case RouteKind::files: return std::make_unique<FilesRoute>(config);

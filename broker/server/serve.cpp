@@ -10,8 +10,10 @@
 #include <utility>
 #include <vector>
 
+#include "broker/asgi/dispatcher.hpp"
 #include "broker/embedded.hpp"
 #include "broker/log/log.hpp"
+#include "broker/queues/queue_service.hpp"
 #include "broker/routes/dispatcher.hpp"
 #include "broker/sessions/wire_session.hpp"
 #include "h2/server.hpp"
@@ -68,7 +70,7 @@ class Broker {
         server_(config.threads, config.limits.net),
         signals_(server_.loop(0), {SIGINT, SIGTERM}, [this](int) { shut_down(); }),
         router_(router_options(config)) {
-    for (const RealmConfig& realm : config.realms) router_.add_realm(realm.name);
+    for (const RealmConfig& realm : config.realms) add_realm(realm);
     for (std::size_t i = 0; i < server_.loop_count(); ++i) {
       stations_.push_back(std::make_unique<Station>(server_.loop(i), router_, config, body_bytes_));
       sites_.push_back(&stations_.back()->site);
@@ -89,6 +91,13 @@ class Broker {
   }
 
  private:
+  void add_realm(const RealmConfig& config) {
+    wamp::Realm& realm = router_.add_realm(config.name);
+    const Limits& limits = config_.limits;
+    realm.add_service(std::make_unique<QueueService>(realm, channels::Settings{limits.channels}));
+    realm.add_service(std::make_unique<asgi::Dispatcher>(realm, limits.asgi));
+  }
+
   void listen(const ListenerConfig& listener) {
     Dispatcher& dispatcher =
         *dispatchers_.emplace_back(std::make_unique<Dispatcher>(listener, sites_));

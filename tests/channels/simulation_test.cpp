@@ -130,7 +130,7 @@ TEST(Simulation, AnyMixLeavesNothingBehind) {
   for (unsigned seed = 0; seed < 40; ++seed) {
     SCOPED_TRACE(seed);
     Simulation world(seed);
-    world.hub.configure({.limits = {.realm_bytes = 8000, .channels = 7}, .inbox_grace = 3s});
+    world.hub.configure({.limits = {.realm_bytes = 8000, .channels = 7, .inbox_grace = 3s}});
     std::array<std::unique_ptr<Recorder>, 4> readers;
     for (int step = 0; step < 1000; ++step) {
       auto& reader = readers.at(world.below(readers.size()));

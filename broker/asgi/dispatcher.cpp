@@ -1,0 +1,295 @@
+#include "broker/asgi/dispatcher.hpp"
+
+#include <absl/container/flat_hash_set.h>
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "broker/asgi/protocol.hpp"
+#include "broker/queues/arguments.hpp"
+#include "wamp/realm.hpp"
+
+namespace weir::broker::asgi {
+namespace {
+
+using wamp::Message;
+using wamp::Payload;
+using wamp::Session;
+
+constexpr std::uint64_t default_concurrency = 1000;
+constexpr std::uint64_t max_concurrency = 1'000'000;
+
+std::size_t cost_of(const Payload& payload) { return payload.size() + message_cost_bytes; }
+
+}  // namespace
+
+struct Dispatcher::Request {
+  Request(Dispatcher& dispatcher, wamp::Id its_reply, Session& its_link, wamp::Id its_call)
+      : reply(its_reply),
+        link(&its_link),
+        call(its_call),
+        deadline(dispatcher.realm_.router().clock(), [this, &dispatcher] {
+          dispatcher.interrupt(*this, no_worker, "no worker took the request in time");
+          dispatcher.remove(*this);
+        }) {}
+
+  wamp::Id reply;
+  // Null once it has left, while its last messages still wait.
+  Session* link;
+  wamp::Id call;
+  Worker* worker = nullptr;
+  // An accepted WebSocket.
+  bool is_socket = false;
+  bool is_link_held = false;
+  // For the worker, while there is none or its connection is behind.
+  std::list<Payload> outbox;
+  std::size_t outbox_bytes = 0;
+  // In the line of those without a worker, or else in its worker's line of stalled ones.
+  std::optional<std::list<Request*>::iterator> place;
+  flow::Timer deadline;
+};
+
+struct Dispatcher::Worker {
+  bool has_room() const {
+    return !is_draining && !session->is_congested && requests.size() - sockets < concurrency;
+  }
+
+  Session* session = nullptr;
+  wamp::Id call = 0;
+  std::uint64_t concurrency = 0;
+  bool is_draining = false;
+  // When it last got a request, so that equally busy workers take turns.
+  std::uint64_t turn = 0;
+  absl::flat_hash_set<Request*> requests;
+  std::size_t sockets = 0;
+  std::list<Request*> stalled;
+};
+
+Dispatcher::Dispatcher(wamp::Realm& realm, const AsgiLimits& limits, QueueGuard guard)
+    : realm_(realm), limits_(limits), guard_(std::move(guard)) {}
+
+Dispatcher::~Dispatcher() = default;
+
+bool Dispatcher::on_call(Session& caller, Message& call) {
+  const bool is_link = caller.transport.type == link_transport;
+  if (call.uri == "weir.asgi.send") {
+    answer(caller, call);
+  } else if (is_link && call.uri == open_procedure) {
+    open(caller, call);
+  } else if (is_link && call.uri == forward_procedure) {
+    const auto found = links_.find(&caller);
+    if (found != links_.end()) forward(*found->second, std::move(call.payload));
+  } else if (call.uri == "weir.asgi.serve") {
+    serve(caller, call);
+  } else if (call.uri == "weir.asgi.drain") {
+    drain(caller, call);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+bool Dispatcher::on_cancel(Session& caller, wamp::Id request) {
+  Worker* worker = find_worker(caller);
+  if (worker == nullptr || worker->call != request) return false;
+  realm_.refuse(caller, wamp::Type::call, request,
+                {wamp::errors::canceled, "the caller canceled the call"});
+  remove(*worker);
+  return true;
+}
+
+void Dispatcher::on_congestion(Session& session) {
+  if (Worker* worker = find_worker(session)) catch_up(*worker);
+}
+
+void Dispatcher::on_leave(Session& session) {
+  if (Worker* worker = find_worker(session)) return remove(*worker);
+  const auto link = links_.extract(&session);
+  if (link.empty()) return;
+  Request& request = *link.mapped();
+  Worker* worker = request.worker;
+  request.link = nullptr;
+  if (worker == nullptr || request.outbox.empty()) remove(request);
+  if (worker != nullptr) catch_up(*worker);
+}
+
+void Dispatcher::serve(Session& caller, const Message& call) {
+  require_progress(call);
+  const Arguments arguments(call, 1);
+  const std::uint64_t concurrency =
+      count_of(arguments.options(0, {"concurrency"})["concurrency"], "concurrency")
+          .value_or(default_concurrency);
+  if (concurrency == 0 || concurrency > max_concurrency) {
+    refuse_argument("concurrency", "from 1 to 1000000");
+  }
+  authorize(guard_, caller, QueueAction::serve_asgi);
+  if (find_worker(caller) != nullptr) {
+    throw wamp::Refusal(wamp::errors::invalid_argument, "this session is a worker already");
+  }
+  Worker& worker = *(workers_[&caller] = std::make_unique<Worker>());
+  worker.session = &caller;
+  worker.call = call.request;
+  worker.concurrency = concurrency;
+  tell(worker, Payload::of({"open", wamp::Dict{{"window", window_bytes}}}));
+  assign_waiting();
+}
+
+void Dispatcher::answer(Session& caller, Message& call) {
+  const wamp::Format format = call.payload.format();
+  std::vector<std::string_view> parts;
+  if (!call.payload.raw_args().empty()) parts = wamp::split_list(format, call.payload.raw_args());
+  if (parts.size() < 2) refuse_argument("a worker's message", "[kind, reply, ...]");
+  const auto reply = wamp::decode(format, parts[1]).unsigned_integer();
+  if (!reply) refuse_argument("the reply channel", "a whole number");
+  const bool is_accept = wamp::decode(format, parts[0]) == wamp::Value("accept");
+  if (!is_quiet(call)) realm_.reply(caller, call.request);
+
+  const auto found = requests_.find(*reply);
+  if (found == requests_.end()) return;
+  Request& request = *found->second;
+  Worker* worker = request.worker;
+  if (worker == nullptr || worker->session != &caller || request.link == nullptr) return;
+  realm_.reply(*request.link, request.call, std::move(call.payload));
+  if (!is_accept || request.is_socket) return;
+  request.is_socket = true;
+  ++worker->sockets;
+  if (worker->is_draining) interrupt(request, worker_failed, "the worker is stopping");
+  assign_waiting();
+}
+
+void Dispatcher::drain(Session& caller, const Message& call) {
+  if (!is_quiet(call)) realm_.reply(caller, call.request);
+  Worker* worker = find_worker(caller);
+  if (worker == nullptr || std::exchange(worker->is_draining, true)) return;
+  for (Request* request : worker->requests) {
+    if (request->is_socket) interrupt(*request, worker_failed, "the worker is stopping");
+  }
+  catch_up(*worker);
+}
+
+void Dispatcher::open(Session& link, Message& call) {
+  const wamp::Id reply = call.details["reply"].unsigned_integer().value_or(0);
+  if (waiting_.size() >= limits_.waiting_requests || waiting_bytes_ >= limits_.waiting_bytes ||
+      requests_.contains(reply)) {
+    throw wamp::Refusal(no_worker, "too many requests wait for a worker");
+  }
+  Request& request =
+      *(requests_[reply] = std::make_unique<Request>(*this, reply, link, call.request));
+  links_[&link] = &request;
+  request.place = waiting_.insert(waiting_.end(), &request);
+  request.outbox_bytes = cost_of(call.payload);
+  request.outbox.push_back(std::move(call.payload));
+  waiting_bytes_ += request.outbox_bytes;
+  assign_waiting();
+  if (request.worker == nullptr) request.deadline.start(limits_.wait);
+}
+
+void Dispatcher::forward(Request& request, Payload payload) {
+  Worker* worker = request.worker;
+  if (worker != nullptr && request.outbox.empty() && !worker->session->is_congested) {
+    return tell(*worker, std::move(payload));
+  }
+  if (worker == nullptr) {
+    if (waiting_bytes_ >= limits_.waiting_bytes) {
+      interrupt(request, no_worker, "too many requests wait for a worker");
+      return remove(request);
+    }
+    waiting_bytes_ += cost_of(payload);
+  } else if (!request.place) {
+    request.place = worker->stalled.insert(worker->stalled.end(), &request);
+  }
+  request.outbox_bytes += cost_of(payload);
+  request.outbox.push_back(std::move(payload));
+  // Credit bounds this, unless a worker gives credit for what it has not read.
+  if (request.outbox_bytes > 2 * window_bytes && !std::exchange(request.is_link_held, true)) {
+    realm_.router().post().hold(*request.link);
+  }
+}
+
+Dispatcher::Worker* Dispatcher::find_worker(const Session& session) {
+  const auto found = workers_.find(&session);
+  return found == workers_.end() ? nullptr : found->second.get();
+}
+
+Dispatcher::Worker* Dispatcher::pick_worker() {
+  const auto rank = [](const Worker& worker) {
+    return std::pair(worker.requests.size(), worker.turn);
+  };
+  Worker* best = nullptr;
+  for (const auto& [session, worker] : workers_) {
+    if (worker->has_room() && (best == nullptr || rank(*worker) < rank(*best))) best = worker.get();
+  }
+  return best;
+}
+
+void Dispatcher::catch_up(Worker& worker) {
+  while (!worker.stalled.empty() && !worker.session->is_congested) {
+    Request& request = *worker.stalled.front();
+    leave_line(request);
+    flush(request);
+  }
+  if (worker.is_draining && worker.requests.empty()) {
+    realm_.reply(*worker.session, worker.call);
+    return remove(worker);
+  }
+  assign_waiting();
+}
+
+void Dispatcher::assign_waiting() {
+  while (!waiting_.empty()) {
+    Worker* worker = pick_worker();
+    if (worker == nullptr) return;
+    Request& request = *waiting_.front();
+    leave_line(request);
+    request.deadline.cancel();
+    request.worker = worker;
+    worker->requests.insert(&request);
+    worker->turn = ++turns_;
+    flush(request);
+  }
+}
+
+void Dispatcher::flush(Request& request) {
+  for (Payload& payload : request.outbox) tell(*request.worker, std::move(payload));
+  request.outbox.clear();
+  request.outbox_bytes = 0;
+  if (request.link == nullptr) return remove(request);
+  if (std::exchange(request.is_link_held, false)) realm_.router().post().release(*request.link);
+}
+
+void Dispatcher::tell(Worker& worker, Payload payload) {
+  realm_.reply(*worker.session, worker.call, std::move(payload), {{"progress", true}});
+}
+
+void Dispatcher::interrupt(Request& request, const char* uri, const char* text) {
+  if (request.link == nullptr) return;
+  realm_.refuse(*request.link, wamp::Type::call, request.call, {uri, text});
+}
+
+void Dispatcher::leave_line(Request& request) {
+  if (!request.place) return;
+  if (request.worker == nullptr) waiting_bytes_ -= request.outbox_bytes;
+  (request.worker == nullptr ? waiting_ : request.worker->stalled).erase(*request.place);
+  request.place.reset();
+}
+
+void Dispatcher::remove(Request& request) {
+  leave_line(request);
+  if (Worker* worker = request.worker) {
+    worker->requests.erase(&request);
+    if (request.is_socket) --worker->sockets;
+  }
+  links_.erase(request.link);
+  requests_.erase(requests_.find(request.reply));
+}
+
+void Dispatcher::remove(Worker& worker) {
+  for (Request* request : std::exchange(worker.requests, {})) {
+    interrupt(*request, worker_failed, "the worker that had the request is gone");
+    remove(*request);
+  }
+  workers_.erase(workers_.find(worker.session));
+}
+
+}  // namespace weir::broker::asgi

@@ -1,0 +1,371 @@
+#include "broker/queues/queue_service.hpp"
+
+#include <openssl/sha.h>
+
+#include <algorithm>
+#include <array>
+#include <utility>
+#include <vector>
+
+#include "broker/log/log.hpp"
+#include "broker/queues/arguments.hpp"
+#include "broker/queues/read_calls.hpp"
+#include "channels/name.hpp"
+#include "wamp/realm.hpp"
+
+namespace weir::broker {
+namespace {
+
+using channels::Cause;
+using channels::Mode;
+using wamp::Message;
+using wamp::Session;
+using wamp::Value;
+
+constexpr std::size_t max_reader_name_bytes = 64;
+constexpr std::size_t min_secret_bytes = 16;
+constexpr std::size_t max_secret_bytes = 256;
+constexpr std::uint64_t max_tries = 1'000'000;
+
+const char* uri_of(Cause cause) {
+  switch (cause) {
+    case Cause::full: return "weir.error.channel_full";
+    case Cause::too_large: return "weir.error.message_too_large";
+    case Cause::invalid_name: return "weir.error.invalid_name";
+    case Cause::not_owner: return wamp::errors::not_authorized;
+    case Cause::limit: return wamp::errors::limit_exceeded;
+    case Cause::invalid_use: break;
+  }
+  return wamp::errors::invalid_argument;
+}
+
+std::string inbox_name(const Value& value) {
+  const std::string& secret = text_of(value, "the secret");
+  if (secret.size() < min_secret_bytes || secret.size() > max_secret_bytes) {
+    refuse_argument("the secret", "16 to 256 bytes long");
+  }
+  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), digest.data());
+  constexpr std::string_view digits = "0123456789abcdef";
+  std::string name;
+  for (const unsigned byte : std::span(digest).first<channels::inbox_name_bytes / 2>()) {
+    name += digits[byte >> 4U];
+    name += digits[byte & 15U];
+  }
+  return name;
+}
+
+const std::string& reader_name(const Value& value) {
+  const std::string& name = text_of(value, "the reader's name");
+  if (name.empty() || name.size() > max_reader_name_bytes) {
+    refuse_argument("the reader's name", "1 to 64 bytes long");
+  }
+  return name;
+}
+
+std::vector<std::string_view> channel_names(const Value& value) {
+  if (value.text() != nullptr) return {*value.text()};
+  if (value.list() == nullptr) refuse_argument("the channels", "a name or a list of names");
+  std::vector<std::string_view> names;
+  for (const Value& name : *value.list()) names.emplace_back(text_of(name, "a channel's name"));
+  return names;
+}
+
+channels::SendOptions send_options(const Arguments& arguments) {
+  const wamp::Dict& given = arguments.options(1, {"capacity", "expiry"});
+  return {count_of(given["capacity"], "capacity"), seconds_of(given["expiry"], "expiry")};
+}
+
+Mode mode_of(const Value& value) {
+  if (value.is_null()) return Mode::take;
+  const std::string& name = text_of(value, "mode");
+  if (name == "take") return Mode::take;
+  if (name == "hold") return Mode::hold;
+  if (name != "lease") refuse_argument("mode", "take, hold or lease");
+  return Mode::lease;
+}
+
+channels::ReaderOptions reader_options(const wamp::Dict& given) {
+  channels::ReaderOptions options;
+  options.credit = count_of(given["credit"], "credit");
+  options.mode = mode_of(given["mode"]);
+  options.after = count_of(given["after"], "after").value_or(0);
+  for (const char* key : {"lease", "tries", "dead_letter"}) {
+    if (options.mode != Mode::lease && !given[key].is_null()) {
+      refuse_argument(key, "left out unless mode is lease");
+    }
+  }
+  options.lease = seconds_of(given["lease"], "lease").value_or(options.lease);
+  if (options.lease < std::chrono::milliseconds(10)) refuse_argument("lease", "0.01 or more");
+  const std::uint64_t tries = count_of(given["tries"], "tries").value_or(options.tries);
+  if (tries == 0 || tries > max_tries) refuse_argument("tries", "from 1 to 1000000");
+  options.tries = static_cast<unsigned>(tries);
+  if (const Value& name = given["dead_letter"]; !name.is_null()) {
+    options.dead_letter = text_of(name, "dead_letter");
+    channels::check_channel_name(options.dead_letter);
+  }
+  return options;
+}
+
+struct Settlement {
+  std::string_view channel;
+  channels::MessageId id;
+  channels::Extent extent;
+};
+
+std::vector<Settlement> settlements_of(const Value& value) {
+  if (value.dict() == nullptr) refuse_argument("the messages", "a map from channels to ids");
+  std::vector<Settlement> settlements;
+  const auto add = [&](std::string_view channel, const Value& id, channels::Extent extent) {
+    const auto number = id.unsigned_integer();
+    if (!number) refuse_argument("a message's id", "a whole number");
+    settlements.push_back({channel, *number, extent});
+  };
+  for (const auto& [channel, ids] : *value.dict()) {
+    if (ids.list() == nullptr) {
+      add(channel, ids, channels::Extent::up_to);
+    } else {
+      for (const Value& id : *ids.list()) add(channel, id, channels::Extent::only);
+    }
+  }
+  return settlements;
+}
+
+}  // namespace
+
+QueueService::QueueService(wamp::Realm& realm, channels::Settings settings, QueueGuard guard)
+    : realm_(realm), guard_(std::move(guard)), hub_(realm.router().clock(), std::move(settings)) {}
+
+QueueService::~QueueService() {
+  for (auto& [session, calls] : calls_) calls->stop();
+}
+
+bool QueueService::on_call(Session& caller, Message& call) {
+  using Procedure = void (QueueService::*)(Session&, const Message&);
+  // The busiest first.
+  static constexpr std::pair<std::string_view, Procedure> procedures[] = {
+      {"weir.channel.send", &QueueService::send},
+      {"weir.reader.ack", &QueueService::acknowledge},
+      {"weir.group.send", &QueueService::group_send},
+      {"weir.reader.credit", &QueueService::credit},
+      {"weir.channel.receive", &QueueService::receive},
+      {"weir.group.add", &QueueService::group_add},
+      {"weir.group.discard", &QueueService::group_discard},
+      {"weir.reader.reject", &QueueService::reject},
+      {"weir.channel.read", &QueueService::read},
+      {"weir.inbox.read", &QueueService::read_inbox},
+      {"weir.reader.close", &QueueService::close},
+      {"weir.channel.flush", &QueueService::flush},
+      {"weir.channel.stats", &QueueService::stats},
+  };
+  for (const auto& [uri, procedure] : procedures) {
+    if (uri != call.uri) continue;
+    try {
+      (this->*procedure)(caller, call);
+    } catch (const channels::Error& error) {
+      throw wamp::Refusal(uri_of(error.cause()), error.what());
+    }
+    return true;
+  }
+  return false;
+}
+
+bool QueueService::on_cancel(Session& caller, wamp::Id request) {
+  const auto found = calls_.find(&caller);
+  return found != calls_.end() && found->second->cancel(request);
+}
+
+void QueueService::on_congestion(Session& session) {
+  if (const auto found = calls_.find(&session); found != calls_.end()) {
+    found->second->on_congestion();
+  }
+}
+
+void QueueService::on_leave(Session& session) { calls_.erase(&session); }
+
+void QueueService::send(Session& caller, const Message& call) {
+  const Arguments arguments(call, 2);
+  const std::string& channel = text_of(arguments[0], "the channel's name");
+  authorize(guard_, caller, QueueAction::send, channel);
+  hub_.send(channel, body_of(call.payload), send_options(arguments));
+  succeed(caller, call);
+}
+
+void QueueService::receive(Session& caller, const Message& call) {
+  const Arguments arguments(call, 2);
+  const auto names = channel_names(arguments[0]);
+  const auto wait = seconds_of(arguments.options(1, {"wait"})["wait"], "wait");
+  for (const std::string_view name : names) authorize(guard_, caller, QueueAction::receive, name);
+  ReadCalls& calls = calls_of(caller);
+  auto outlet = calls.prepare(call.request, {}, {}, hub_.settings().limits.readers_per_session);
+  auto reader = hub_.read(names, {}, *outlet);
+  calls.start(std::move(outlet), std::move(reader));
+  calls.wait(call.request, wait.value_or(flow::Duration::zero()));
+}
+
+void QueueService::read(Session& caller, const Message& call) {
+  require_progress(call);
+  const Arguments arguments(call, 3);
+  const auto names = channel_names(arguments[1]);
+  const auto options =
+      reader_options(arguments.options(2, {"credit", "mode", "lease", "tries", "dead_letter"}));
+  for (const std::string_view name : names) {
+    authorize(guard_, caller, QueueAction::receive, name);
+  }
+  // The default belongs to the channel, but a name of the reader's choice is a way to send.
+  if (!options.dead_letter.empty()) {
+    authorize(guard_, caller, QueueAction::send, options.dead_letter);
+  }
+  ReadCalls& calls = calls_of(caller);
+  auto outlet = calls.prepare(call.request, reader_name(arguments[0]), {},
+                              hub_.settings().limits.readers_per_session);
+  auto reader = hub_.read(names, options, *outlet);
+  calls.start(std::move(outlet), std::move(reader));
+}
+
+void QueueService::read_inbox(Session& caller, const Message& call) {
+  require_progress(call);
+  const Arguments arguments(call, 3);
+  const std::string inbox = inbox_name(arguments[1]);
+  const auto options = reader_options(arguments.options(2, {"credit", "mode", "after"}));
+  authorize(guard_, caller, QueueAction::own_inbox);
+  ReadCalls& calls = calls_of(caller);
+  auto outlet = calls.prepare(call.request, reader_name(arguments[0]), inbox,
+                              hub_.settings().limits.readers_per_session);
+  auto reader = hub_.read_inbox(inbox, options, *outlet);
+  calls.start(std::move(outlet), std::move(reader));
+}
+
+void QueueService::credit(Session& caller, const Message& call) {
+  const Arguments arguments(call, 2);
+  const auto count = count_of(arguments[1], "the credit");
+  if (!count) refuse_argument("the credit", "given");
+  reader_of(caller, arguments[0]).reader().resume(*count);
+  succeed(caller, call);
+}
+
+void QueueService::acknowledge(Session& caller, const Message& call) {
+  settle(caller, call, channels::Verdict::acknowledge);
+}
+
+void QueueService::reject(Session& caller, const Message& call) {
+  settle(caller, call, channels::Verdict::reject);
+}
+
+void QueueService::settle(Session& caller, const Message& call, channels::Verdict verdict) {
+  const Arguments arguments(call, 3);
+  channels::Reader& reader = reader_of(caller, arguments[0]).reader();
+  const std::uint64_t more = count_of(arguments[2], "the credit").value_or(0);
+  auto settlements = settlements_of(arguments[1]);
+  // Each goes to the front, so the oldest must go last.
+  if (verdict == channels::Verdict::reject) {
+    std::ranges::sort(settlements, std::greater(), &Settlement::id);
+  }
+  std::size_t count = 0;
+  for (const auto& [channel, id, extent] : settlements) {
+    count += reader.settle(channel, id, extent, verdict);
+  }
+  reader.resume(more);
+  succeed(caller, call, {count});
+}
+
+void QueueService::close(Session& caller, const Message& call) {
+  calls_of(caller).close(reader_of(caller, Arguments(call, 1)[0]));
+  succeed(caller, call);
+}
+
+void QueueService::group_add(Session& caller, const Message& call) {
+  const Arguments arguments(call, 3);
+  const std::string& group = text_of(arguments[0], "the group's name");
+  const std::string& channel = text_of(arguments[1], "the channel's name");
+  const wamp::Dict& given = arguments.options(2, {"capacity", "expiry", "keep_alive"});
+  const Value& keep_alive = given["keep_alive"];
+  if (!keep_alive.is_null() && !keep_alive.boolean()) refuse_argument("keep_alive", "a boolean");
+  const bool is_own = owns(caller, channel);
+  authorize(guard_, caller, QueueAction::join, group);
+  // A membership makes messages arrive there.
+  if (!is_own) authorize(guard_, caller, QueueAction::send, channel);
+  hub_.group_add(group, channel,
+                 {count_of(given["capacity"], "capacity"), seconds_of(given["expiry"], "expiry"),
+                  keep_alive.boolean().value_or(false)},
+                 is_own);
+  succeed(caller, call);
+}
+
+void QueueService::group_discard(Session& caller, const Message& call) {
+  const Arguments arguments(call, 2);
+  const std::string& group = text_of(arguments[0], "the group's name");
+  const std::string& channel = text_of(arguments[1], "the channel's name");
+  const bool is_own = owns(caller, channel);
+  authorize(guard_, caller, QueueAction::join, group);
+  if (!is_own) authorize(guard_, caller, QueueAction::send, channel);
+  hub_.group_discard(group, channel, is_own);
+  succeed(caller, call);
+}
+
+void QueueService::group_send(Session& caller, const Message& call) {
+  const Arguments arguments(call, 2);
+  const std::string& group = text_of(arguments[0], "the group's name");
+  authorize(guard_, caller, QueueAction::group_send, group);
+  const channels::Body body = body_of(call.payload);
+  const auto outcome = hub_.group_send(group, body, send_options(arguments));
+  const std::string topic = "weir.group." + std::string(channels::without_prefix(group));
+  if (realm_.is_heard(topic)) realm_.publish(topic, payload_of({}, body));
+  succeed(caller, call, {outcome.accepted, outcome.full});
+}
+
+void QueueService::flush(Session& caller, const Message& call) {
+  const Arguments arguments(call, 1);
+  const std::string prefix = arguments[0].is_null() ? "" : text_of(arguments[0], "the prefix");
+  if (!prefix.empty()) channels::check_prefix(prefix);
+  authorize(guard_, caller, QueueAction::flush, prefix);
+  hub_.flush(prefix);
+  succeed(caller, call);
+}
+
+void QueueService::stats(Session& caller, const Message& call) {
+  authorize(guard_, caller, QueueAction::read_stats);
+  const channels::Stats& now = hub_.stats();
+  wamp::Dict report{
+      {"channels", now.channels},
+      {"groups", now.groups},
+      {"memberships", now.memberships},
+      {"inboxes", now.inboxes},
+      {"readers", now.readers},
+      {"messages", now.messages},
+      {"stored_bytes", now.stored_bytes},
+      {"accepted", now.accepted},
+      {"delivered", now.delivered},
+      {"refused", now.refused},
+      {"missed_by_members", now.missed_by_members},
+      {"expired", now.expired},
+      {"lost_with_reader", now.lost_with_reader},
+      {"returned", now.returned},
+      {"dead_letters", now.dead_letters},
+      {"dead_letters_dropped", now.dead_letters_dropped},
+  };
+  realm_.reply(caller, call.request, wamp::Payload::of({std::move(report)}));
+}
+
+void QueueService::succeed(Session& caller, const Message& call, const wamp::List& results) {
+  if (!is_quiet(call)) realm_.reply(caller, call.request, wamp::Payload::of(results));
+}
+
+ReadCalls& QueueService::calls_of(Session& session) {
+  auto& calls = calls_[&session];
+  if (!calls) calls = std::make_unique<ReadCalls>(realm_, session);
+  return *calls;
+}
+
+ReadCall& QueueService::reader_of(Session& session, const Value& name) {
+  const std::string& text = reader_name(name);
+  if (ReadCall* call = calls_of(session).find(text)) return *call;
+  throw wamp::Refusal("weir.error.no_such_reader", "this session has no reader " + in_quotes(text));
+}
+
+bool QueueService::owns(const Session& session, std::string_view channel) const {
+  const auto* owner = static_cast<const ReadCall*>(hub_.owner_of(channel));
+  return owner != nullptr && &owner->session() == &session;
+}
+
+}  // namespace weir::broker

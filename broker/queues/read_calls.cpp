@@ -1,0 +1,180 @@
+#include "broker/queues/read_calls.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "broker/log/log.hpp"
+#include "broker/queues/arguments.hpp"
+#include "wamp/realm.hpp"
+
+namespace weir::broker {
+
+using wamp::Payload;
+
+channels::Body body_of(const Payload& payload) {
+  return {flow::Bytes::copy(payload.raw_kwargs()), static_cast<std::uint8_t>(payload.format())};
+}
+
+Payload payload_of(const wamp::List& args, const channels::Body& body) {
+  const auto format = static_cast<wamp::Format>(body.encoding);
+  std::string encoded;
+  wamp::encode(format, args, encoded);
+  return Payload::parse(format, encoded, body.bytes.view());
+}
+
+ReadCall::ReadCall(ReadCalls& owner, wamp::Id request, std::string name, std::string inbox)
+    : owner_(owner),
+      request_(request),
+      name_(std::move(name)),
+      inbox_(std::move(inbox)),
+      deadline_(owner.realm_.router().clock(), [this] { owner_.close(*this); }) {}
+
+const wamp::Session& ReadCall::session() const { return owner_.session_; }
+
+bool ReadCall::has_room() {
+  if (is_ended_ || owner_.is_stopped_) return false;
+  if (!owner_.session_.is_congested) return true;
+  if (!stalled_at_) stalled_at_ = owner_.stalled_.insert(owner_.stalled_.end(), this);
+  return false;
+}
+
+void ReadCall::progress(Payload payload) {
+  if (name_.empty() || is_ended_) return;
+  owner_.realm_.reply(owner_.session_, request_, std::move(payload), {{"progress", true}});
+}
+
+void ReadCall::deliver(const channels::Delivery& delivery) {
+  if (name_.empty()) {
+    owner_.realm_.reply(owner_.session_, request_,
+                        payload_of({delivery.channels.front()}, delivery.body));
+    return owner_.end(*this);
+  }
+  wamp::List args;
+  args.reserve(4);
+  args.emplace_back(delivery.id);
+  args.emplace_back(wamp::List(delivery.channels.begin(), delivery.channels.end()));
+  args.emplace_back(std::max(in_seconds(delivery.time_left), 0.0));
+  args.emplace_back(delivery.tries);
+  progress(payload_of(args, delivery.body));
+}
+
+void ReadCall::on_open(bool is_resumed) {
+  if (name_.empty()) return;
+  wamp::Dict facts;
+  if (!inbox_.empty()) facts = {{"inbox", inbox_}, {"resumed", is_resumed}};
+  progress(Payload::of({"open", std::move(facts)}));
+}
+
+void ReadCall::on_flush(std::string_view prefix) { progress(Payload::of({"flushed", prefix})); }
+
+void ReadCall::on_added(std::string_view group, std::string_view channel,
+                        const channels::MemberOptions& options) {
+  wamp::Dict given;
+  if (options.capacity) given.set("capacity", *options.capacity);
+  if (options.expiry) given.set("expiry", in_seconds(*options.expiry));
+  if (options.keep_alive) given.set("keep_alive", true);
+  progress(Payload::of({"added", group, channel, std::move(given)}));
+}
+
+void ReadCall::on_discarded(std::string_view group, std::string_view channel) {
+  progress(Payload::of({"discarded", group, channel}));
+}
+
+void ReadCall::on_replaced() {
+  if (is_ended_) return;
+  owner_.realm_.refuse(owner_.session_, wamp::Type::call, request_,
+                       {"weir.error.replaced", "the inbox has a newer reader"});
+  owner_.end(*this);
+}
+
+ReadCalls::ReadCalls(wamp::Realm& realm, wamp::Session& session)
+    : realm_(realm), session_(session), reaper_(realm.router().clock(), [this] { reap(); }) {}
+
+ReadCalls::~ReadCalls() { stop(); }
+
+std::unique_ptr<ReadCall> ReadCalls::prepare(wamp::Id request, std::string name, std::string inbox,
+                                             std::size_t limit) {
+  reap();
+  if (open_.size() >= limit) {
+    throw wamp::Refusal(
+        wamp::errors::limit_exceeded,
+        "a session has at most " + std::to_string(limit) + " readers and waiting receive calls");
+  }
+  if (open_.contains(request)) throw wamp::Violation("CALL repeats the id of an open call");
+  if (find(name) != nullptr) {
+    throw wamp::Refusal(wamp::errors::invalid_argument,
+                        "this session has a reader " + in_quotes(name) + " already");
+  }
+  return std::make_unique<ReadCall>(*this, request, std::move(name), std::move(inbox));
+}
+
+void ReadCalls::start(std::unique_ptr<ReadCall> call, std::unique_ptr<channels::Reader> reader) {
+  ReadCall& started = *call;
+  started.reader_ = std::move(reader);
+  if (!started.name_.empty()) named_.emplace(started.name_, &started);
+  open_.emplace(started.request_, std::move(call));
+  started.reader_->resume(0);
+  reap();
+}
+
+void ReadCalls::wait(wamp::Id request, flow::Duration span) {
+  const auto found = open_.find(request);
+  if (found == open_.end()) return;
+  ReadCall& call = *found->second;
+  // A message is there for a stalled call, so "none" would be the wrong answer.
+  if (call.stalled_at_) span = std::max<flow::Duration>(span, std::chrono::seconds(1));
+  if (span == flow::Duration::zero()) return close(call);
+  call.deadline_.start(span);
+}
+
+ReadCall* ReadCalls::find(std::string_view name) {
+  const auto found = named_.find(name);
+  return found == named_.end() ? nullptr : found->second;
+}
+
+void ReadCalls::close(ReadCall& call) {
+  call.reader_->give_back();
+  realm_.reply(session_, call.request_);
+  end(call);
+  reap();
+}
+
+bool ReadCalls::cancel(wamp::Id request) {
+  const auto found = open_.find(request);
+  if (found == open_.end()) return false;
+  realm_.refuse(session_, wamp::Type::call, request,
+                {wamp::errors::canceled, "the caller canceled the call"});
+  end(*found->second);
+  reap();
+  return true;
+}
+
+void ReadCalls::on_congestion() {
+  while (!session_.is_congested && !stalled_.empty()) {
+    ReadCall& call = *stalled_.front();
+    unstall(call);
+    call.reader_->resume(0);
+  }
+}
+
+void ReadCalls::unstall(ReadCall& call) {
+  if (call.stalled_at_) stalled_.erase(*call.stalled_at_);
+  call.stalled_at_.reset();
+}
+
+void ReadCalls::end(ReadCall& call) {
+  call.is_ended_ = true;
+  call.deadline_.cancel();
+  unstall(call);
+  named_.erase(call.name_);
+  ended_.push_back(std::move(open_.extract(call.request_).mapped()));
+  reaper_.start({});
+}
+
+void ReadCalls::reap() {
+  // One reader's end may hand a message to a `receive`, and so end that too.
+  while (!ended_.empty()) std::exchange(ended_, {}).clear();
+  reaper_.cancel();
+}
+
+}  // namespace weir::broker

@@ -1,0 +1,101 @@
+// The open calls of one session that wait for messages, and what is sent to them.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <list>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "channels/outlet.hpp"
+#include "channels/reader.hpp"
+#include "wamp/codec/message.hpp"
+
+namespace weir::wamp {
+class Realm;
+struct Session;
+}  // namespace weir::wamp
+
+namespace weir::broker {
+
+class ReadCalls;
+
+channels::Body body_of(const wamp::Payload& payload);
+// The message is the kwargs.
+wamp::Payload payload_of(const wamp::List& args, const channels::Body& body);
+
+// A reader's long call, or, without a name, a `receive` of one message.
+class ReadCall final : public channels::Outlet {
+ public:
+  ReadCall(ReadCalls& owner, wamp::Id request, std::string name, std::string inbox);
+
+  channels::Reader& reader() const { return *reader_; }
+  const wamp::Session& session() const;
+
+  bool has_room() override;
+  void deliver(const channels::Delivery& delivery) override;
+  void on_open(bool is_resumed) override;
+  void on_flush(std::string_view prefix) override;
+  void on_added(std::string_view group, std::string_view channel,
+                const channels::MemberOptions& options) override;
+  void on_discarded(std::string_view group, std::string_view channel) override;
+  void on_replaced() override;
+
+ private:
+  friend class ReadCalls;
+
+  void progress(wamp::Payload payload);
+
+  ReadCalls& owner_;
+  wamp::Id request_;
+  std::string name_;
+  std::string inbox_;
+  std::optional<std::list<ReadCall*>::iterator> stalled_at_;
+  bool is_ended_ = false;
+  flow::Timer deadline_;
+  std::unique_ptr<channels::Reader> reader_;
+};
+
+class ReadCalls {
+ public:
+  ReadCalls(wamp::Realm& realm, wamp::Session& session);
+  ~ReadCalls();
+
+  // Throws wamp::Refusal if the request or the name is in use, or there are `limit` calls.
+  std::unique_ptr<ReadCall> prepare(wamp::Id request, std::string name, std::string inbox,
+                                    std::size_t limit);
+  void start(std::unique_ptr<ReadCall> call, std::unique_ptr<channels::Reader> reader);
+  // For a `receive` that is still open: ends it empty after this time.
+  void wait(wamp::Id request, flow::Duration span);
+
+  // Null if there is none.
+  ReadCall* find(std::string_view name);
+  void close(ReadCall& call);
+  bool cancel(wamp::Id request);
+  void on_congestion();
+  // Nothing more is delivered, so that one reader's end cannot feed another that is about to end.
+  void stop() { is_stopped_ = true; }
+
+ private:
+  friend class ReadCall;
+
+  // May run inside the hub, so the call is destroyed later, by reap().
+  void end(ReadCall& call);
+  void reap();
+  void unstall(ReadCall& call);
+
+  wamp::Realm& realm_;
+  wamp::Session& session_;
+  bool is_stopped_ = false;
+  // Those that wait for the connection to catch up, in turn.
+  std::list<ReadCall*> stalled_;
+  flow::Timer reaper_;
+  absl::flat_hash_map<std::string_view, ReadCall*> named_;
+  std::vector<std::unique_ptr<ReadCall>> ended_;
+  absl::flat_hash_map<wamp::Id, std::unique_ptr<ReadCall>> open_;
+};
+
+}  // namespace weir::broker
