@@ -94,7 +94,8 @@ def stalled_memory(run: Run, window: int) -> list[float]:
         for _ in range(50):
             download(90)
         time.sleep(SETTLING_SECONDS)
-        return [(resident_bytes(run.pid) - before) / 1e6]
+        added = resident_bytes(run.pid) - before
+    return [added / 1e6]
 
 
 def h2load(run: Run, name: str, flags: str) -> list[float]:

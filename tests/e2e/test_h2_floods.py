@@ -48,7 +48,7 @@ FLOODS = {
     "pings": lambda: frame(PING, 0, 0, bytes(8)) * MOST_FRAMES,
     "settings": lambda: NO_WINDOW * MOST_FRAMES,
     "priorities": lambda: for_new_streams(lambda n: depend(n + 2, n)),
-    "priority_updates": lambda: DOWNLOADS + frame(PRIORITY_UPDATE, 0, 0, b"\0\0\0\1i") * MOST_FRAMES,
+    "priority_updates": lambda: frame(PRIORITY_UPDATE, 0, 0, b"\0\0\0\1i") * MOST_FRAMES,
     "cycles": lambda: DOWNLOADS + (depend(1, 3) + depend(3, 1)) * MOST_FRAMES,
     "self_dependency": lambda: depend(1, 1),
     "empty_frames": lambda: UPLOAD + frame(DATA, 0, 1) * MOST_FRAMES,
