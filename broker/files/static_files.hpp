@@ -12,6 +12,10 @@
 
 namespace weir::broker {
 
+namespace files {
+class Source;
+}
+
 struct StaticOptions {
   // The value of Cache-Control; empty for no such header.
   std::string cache_control;
@@ -21,8 +25,7 @@ struct StaticOptions {
   std::string index = "index.html";
 };
 
-// Shared by all loops. Responses under way may outlive it, but the loops must not be destroyed
-// before it: its helper threads post to them.
+// Shared by all loops. Responses under way may outlive it.
 class StaticFiles {
  public:
   // Takes a request that no file answers. It may run after serve() has returned, on the same loop,
@@ -42,8 +45,7 @@ class StaticFiles {
              Fallback otherwise = nullptr) const;
 
  private:
-  struct State;
-  std::shared_ptr<State> state_;
+  std::shared_ptr<files::Source> source_;
 };
 
 }  // namespace weir::broker

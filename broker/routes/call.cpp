@@ -31,7 +31,8 @@ bool is_media_type(std::string_view value, std::string_view type) {
 struct CallHead {
   explicit CallHead(const Visit& visit)
       : procedure(visit.query.find("procedure")),
-        timeout_ms(visit.query.integer("timeout", 0, max_timeout_ms)) {
+        timeout_ms(visit.query.integer("timeout", 0, max_timeout_ms)),
+        priority(visit.priority) {
     for (const std::string_view item : net::header_items(visit.request().headers, "accept")) {
       streams_results = streams_results || is_media_type(item, "text/event-stream");
     }
@@ -39,6 +40,7 @@ struct CallHead {
 
   std::optional<std::string> procedure;
   std::optional<std::int64_t> timeout_ms;
+  net::Priority priority;
   bool streams_results = false;
 };
 
@@ -69,7 +71,7 @@ class CallSession : public HttpSession {
     json += '}';
     if (head_.streams_results) {
       // Not before the first answer, so that a call that fails at once gets a status to match.
-      if (!stream_) stream_.emplace(reply(), site());
+      if (!stream_) begin_stream();
       stream_->send(is_last ? "result" : "", json);
       if (is_last) exchange().end();
     } else if (is_last) {
@@ -79,6 +81,12 @@ class CallSession : public HttpSession {
   }
 
  private:
+  void begin_stream() {
+    head_.priority.is_endless = true;
+    exchange().set_priority(head_.priority);
+    stream_.emplace(reply(), site());
+  }
+
   int status_for(std::string_view error) const {
     // The router does not look at the arguments of a client's procedure: the callee said this.
     if (error == wamp::errors::invalid_argument && !is_own_procedure_) return 502;

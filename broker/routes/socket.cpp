@@ -75,14 +75,11 @@ class SocketSession final : public net::MessageHandler, private wamp::Peer {
             .uri = topic_,
             .details = {{"exclude_me", false}, {"acknowledge", true}},
             .payload = wamp::Payload::of(args)});
-  }
-
-  void on_close(int /*code*/, std::string_view /*reason*/) override {
-    // The echoes of earlier messages go out before the close frame.
+    // Now, so that the echo goes out before a close that the next frame may cause.
     site_.lane.flush();
-    end();
   }
 
+  void on_close(int /*code*/, std::string_view /*reason*/) override { end(); }
   void on_shutdown() override { site_.lane.flush(); }
   void on_congestion(bool is_congested) override { set_congested(is_congested); }
 

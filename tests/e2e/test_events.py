@@ -41,7 +41,7 @@ def test_an_event_that_matches_twice_arrives_once(server, query, expected):
 
 
 def test_line_breaks_never_make_a_field(server):
-    stream = server.events("/events?topic=&match=prefix")
+    stream = server.events("/events?topic=a&match=prefix")
     text = "x\r\n\r\nevent: gap\rid: 1\ndata: y\0"
     pretty = json.dumps({"topic": "a", "args": [text, {"k": [1]}]}, indent=1).replace("\n", "\r\n")
     assert server.post("/publish", pretty).status == 200
