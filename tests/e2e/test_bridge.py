@@ -135,6 +135,29 @@ def test_an_upload_arrives_whole(server, later, details, size, chunked):
     assert callee.drain() == []
 
 
+@pytest.mark.parametrize("version", ["--http1.1", "--http2-prior-knowledge"])
+def test_curl_uploads_a_file(server, spawn, tmp_path, version):
+    callee, data = callee_of(server), random.Random(3).randbytes(20_000_000)
+    (tmp_path / "file").write_bytes(data)
+    curl = spawn("curl", "-sS", version, "-X", "POST", "-T", tmp_path / "file",
+                 server.url + "/call?procedure=p")
+    ids, pieces = zip(*receive_upload(callee))
+    assert b"".join(pieces) == data
+    callee.send(Code.YIELD, ids[0], {}, ["stored"])
+    assert curl.read_line() == '{"args":["stored"],"kwargs":{}}'
+
+
+def test_a_callee_can_itself_ask_for_one_piece(server):
+    callee, sock = callee_of(server), server.connect()
+    sock.sendall(b"POST /call?procedure=p HTTP/1.1\r\nHost: localhost\r\n"
+                 b"Content-Length: 2\r\n\r\na")
+    callee.send(Code.ERROR, Code.INVOCATION, callee.expect(Code.INVOCATION)[1], {},
+                "wamp.error.feature_not_supported")
+    callee.drain()
+    sock.sendall(b"b")
+    assert [piece for _, piece in receive_upload(callee)] == [b"ab"]
+
+
 def test_an_upload_too_large_for_one_call_names_the_cause(start_server):
     server = start_server("--limit", "message_bytes=100kB")
     callee = callee_of(server, details=PLAIN_CALLEE)

@@ -171,21 +171,31 @@ def test_an_event_past_a_rawsocket_limit_ends_the_session_with_the_reason(server
         small.receive()
 
 
-def get_over_http2(server, path, takes_push):
-    """Returns the events up to the end of the response."""
-    sock, connection, events = server.connect(), h2.connection.H2Connection(), []
-    connection.initiate_connection()
-    connection.update_settings({h2.settings.SettingCodes.ENABLE_PUSH: int(takes_push)})
-    connection.send_headers(1, [(":method", "GET"), (":scheme", "http"), (":path", path),
-                                (":authority", "localhost")], end_stream=True)
-    while not any(isinstance(e, h2.events.StreamEnded) and e.stream_id == 1 for e in events):
+def start_get(connection, stream, path):
+    connection.send_headers(stream, [(":method", "GET"), (":scheme", "http"), (":path", path),
+                                     (":authority", "localhost")], end_stream=True)
+
+
+def events_of(sock, connection):
+    while True:
         sock.sendall(connection.data_to_send())
         data = sock.recv(1 << 16)
         assert data
-        events += connection.receive_data(data)
-    sock.close()
-    return {type(event): dict(event.headers) for event in events
-            if hasattr(event, "headers") and getattr(event, "stream_id", 1) == 1}
+        yield from connection.receive_data(data)
+
+
+def get_over_http2(server, path, takes_push):
+    """Returns the headers of each kind of event, up to the head of the response."""
+    connection, heads = h2.connection.H2Connection(), {}
+    connection.initiate_connection()
+    connection.update_settings({h2.settings.SettingCodes.ENABLE_PUSH: int(takes_push)})
+    start_get(connection, 1, path)
+    with server.connect() as sock:
+        for event in events_of(sock, connection):
+            if hasattr(event, "headers") and getattr(event, "stream_id", 1) == 1:
+                heads[type(event)] = dict(event.headers)
+            if h2.events.ResponseReceived in heads:
+                return heads
 
 
 def test_preloads_are_pushed_or_hinted(start_server, tmp_path):
@@ -202,3 +212,24 @@ def test_preloads_are_pushed_or_hinted(start_server, tmp_path):
     response = server.get("/")
     assert (response.status, response.headers["Link"]) == (200, link)
     assert "Link" not in server.get("/app.css").headers
+
+
+@pytest.mark.parametrize("urgent, expected", [("/a", [1, 3]), ("/b", [3, 1])])
+def test_a_paths_priority_orders_its_responses(start_server, tmp_path, urgent, expected):
+    for name in "ab":
+        (tmp_path / name).write_bytes(bytes(20_000))
+    server = start_server("--static", tmp_path, "--priority", f"{urgent}=urgency:0")
+    connection = h2.connection.H2Connection()
+    connection.initiate_connection()
+    # No data can flow until both responses are ready.
+    connection.update_settings({h2.settings.SettingCodes.INITIAL_WINDOW_SIZE: 0})
+    start_get(connection, 1, "/a")
+    start_get(connection, 3, "/b")
+    with server.connect() as sock:
+        events = events_of(sock, connection)
+
+        def next_two(kind):
+            return [next(e for e in events if isinstance(e, kind)).stream_id for _ in range(2)]
+        next_two(h2.events.ResponseReceived)
+        connection.update_settings({h2.settings.SettingCodes.INITIAL_WINDOW_SIZE: 65_535})
+        assert next_two(h2.events.StreamEnded) == expected
