@@ -1,6 +1,7 @@
 """Channel messages on their way out and in."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -62,7 +63,6 @@ class Delivery:
         self.take: Callable[[], Message]
         if receivers > 1 and any(isinstance(value, _CONTAINERS) for value in message.values()):
             # Unpacking is the quickest deep copy.
-            packed = msgpack.packb(message)
-            self.take = lambda: decode(packed)
+            self.take = partial(decode, msgpack.packb(message))
         else:
             self.take = message.copy

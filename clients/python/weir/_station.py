@@ -8,6 +8,7 @@ import asyncio
 import hashlib
 import itertools
 import logging
+import math
 import os
 import secrets
 from functools import partial
@@ -51,6 +52,11 @@ class Station:
         self._wants_inbox = False
         self._has_asked_for_inbox = False
         self._is_inbox_open = False
+        self._has_left = False
+        self._is_restore_in_doubt = False
+        self._restored_at = -math.inf
+        # What was written this long before a connection was found dead may not have arrived.
+        self._doubt_seconds = 4 * timeout
         self._last_id = 0
         self._readers: dict[str, _Reader] = {}
         self._reader_numbers = itertools.count()
@@ -62,7 +68,6 @@ class Station:
         self._settling_loop: Loop | None = None
         # Acknowledgements that a breaking connection may have swallowed, in two generations.
         self._recent_acks: list[dict[str, int]] = [{}, {}]
-        self._ack_memory_seconds = 4 * timeout
         self._next_ack_rotation = 0.0
 
     # For the layer. These take the lock.
@@ -149,6 +154,12 @@ class Station:
             self.connection.release()
 
     def on_leave(self) -> None:
+        self._has_left = True
+        # If this session was too short to put the memberships back, the next must, though the
+        # broker will call it resumed.
+        self._is_restore_in_doubt = (
+            not self._is_inbox_open or monotonic() - self._restored_at < self._doubt_seconds
+        )
         self._is_joined = self._has_asked_for_inbox = self._is_inbox_open = False
         # The broker drops what a lost reader held, so our copies are the only ones.
         self.mailboxes.forget_ids(self._readers)
@@ -169,7 +180,7 @@ class Station:
                 self._close_reader(channel)
             reader.was_idle = is_idle
         if now >= self._next_ack_rotation and self._is_inbox_open:
-            self._next_ack_rotation = now + self._ack_memory_seconds
+            self._next_ack_rotation = now + self._doubt_seconds
             self._recent_acks = [self._recent_acks[1], {}]
         self._settling_loop = None
         self._settle()
@@ -301,21 +312,19 @@ class Station:
 
     def _open_inbox(self) -> None:
         self._has_asked_for_inbox = True
-        # Memberships are put back only if they were made in an earlier session.
-        on_progress = partial(self._on_inbox_progress, bool(self.memberships))
         self.connection.open_stream(
             "weir.inbox.read",
             ["inbox", self._secret, {"mode": "hold", "after": self._last_id}],
-            Stream(on_progress, self._on_inbox_end),
+            Stream(self._on_inbox_progress, self._on_inbox_end),
         )
 
-    def _on_inbox_progress(self, restores: bool, args: list[Any], message: Message | None) -> None:
+    def _on_inbox_progress(self, args: list[Any], message: Message | None) -> None:
         kind = args[0]
         if isinstance(kind, int):
             self._last_id = kind
             self._deliver(args, message)
         elif kind == "open":
-            self._on_inbox_open(args[1]["resumed"], restores)
+            self._on_inbox_open(args[1]["resumed"])
         elif kind == "added":
             self.memberships.add(args[1], args[2], args[3])
         elif kind == "discarded":
@@ -326,7 +335,7 @@ class Station:
                 if prefix_of(channel) == args[1]:
                     del self.mailboxes.deliveries[channel]
 
-    def _on_inbox_open(self, is_resumed: bool, restores: bool) -> None:
+    def _on_inbox_open(self, is_resumed: bool) -> None:
         self._is_inbox_open = True
         if is_resumed:
             self._inbox_acks = self._recent_acks[0] | self._recent_acks[1] | self._inbox_acks
@@ -334,7 +343,9 @@ class Station:
             self._last_id = 0
             self._inbox_acks, self._recent_acks = {}, [{}, {}]
             self.mailboxes.forget_ids(self._own(self.mailboxes.deliveries))
-            for args in self.memberships.to_restore() if restores else ():
+        if self._has_left and (not is_resumed or self._is_restore_in_doubt):
+            self._restored_at = monotonic()
+            for args in self.memberships.to_restore():
                 self.connection.tell("weir.group.add", args)
         self._settle()
         self.connection.release()

@@ -1,0 +1,275 @@
+"""weir-worker behind `weir serve --asgi`, against the ASGI specification."""
+import concurrent.futures
+import hashlib
+import http.client
+import json
+import os
+import pathlib
+import signal
+import time
+
+import h2.connection
+import h2.events
+import pytest
+
+from layer_support import PACKAGE, PYTHON
+from support import Closed, wait_until
+
+pytestmark = pytest.mark.threaded
+
+
+@pytest.fixture
+def site(start_server):
+    return start_server("--asgi", "/")
+
+
+@pytest.fixture
+def launch(spawn):
+    def launch(*arguments, **env):
+        return spawn(*PYTHON, "-m", "weir.worker", *arguments, cwd=pathlib.Path(__file__).parent,
+                     env={"PYTHONPATH": str(PACKAGE), **env})
+    return launch
+
+
+@pytest.fixture
+def start_worker(site, launch):
+    def start(*flags, application="application"):
+        worker = launch(f"worker_app:{application}", "--url", site.ws_url, *flags)
+        worker.read_line("serving")
+        return worker
+    return start
+
+
+@pytest.fixture
+def worker(start_worker):
+    return start_worker()
+
+
+def connect(site, **options):
+    connection = http.client.HTTPConnection(site.host, site.port)
+    connection.sock = site.connect(**options)
+    return connection
+
+
+def begin(site, path, **options):
+    connection = connect(site, **options)
+    connection.request("GET", path)
+    return connection
+
+
+def open_echo(site):
+    socket = site.websocket("/echo")
+    socket.receive()
+    return socket
+
+
+def close_of(socket):
+    with pytest.raises(Closed) as closed:
+        socket.receive()
+    return closed.value.code, closed.value.reason
+
+
+def errors_of(worker):
+    """Development mode also reports slow callbacks, which a busy machine causes."""
+    return "\n".join(line for line in worker.stderr.splitlines() if not line.startswith("Execut"))
+
+
+def once_stalled(measure):
+    """Returns the value of measure() once it is above zero and has stopped growing."""
+    last = None
+    while (value := measure()) != last or not value:
+        last = value
+        time.sleep(0.3)
+    return value
+
+
+def test_http_scope_and_response(site, start_worker):
+    worker = start_worker("--root-path", "/scope/")
+    for _ in range(2):
+        response = site.request("PUT", "/scope/%C3%A9%2F+?a=%20", None, {"X-Name": "caf\xe9"})
+    assert (response.status, response.headers.get_all("set-cookie")) == (201, ["a=1", "b=2"])
+    scope = response.json()
+    assert ["b:x-name", "b:caf\xe9"] in scope.pop("headers")
+    assert scope.pop("client")[0] == "127.0.0.1"
+    assert scope == {
+        "type": "http", "asgi": {"version": "3.0", "spec_version": "2.5"}, "http_version": "1.1",
+        "method": "PUT", "scheme": "http", "path": "/scope/é/+", "query_string": "b:a=%20",
+        "raw_path": "b:/scope/%C3%A9%2F+", "root_path": "/scope", "extensions": {},
+        "server": ["127.0.0.1", site.port], "state": {"pool": "ready"}}
+    assert worker.read_line("after the response").endswith("http.disconnect")
+
+
+def test_http2_has_a_host_and_one_cookie_header(site, worker):
+    sock, client, body, events = site.connect(), h2.connection.H2Connection(), b"", []
+    client.initiate_connection()
+    client.send_headers(1, [(":method", "GET"), (":scheme", "http"), (":path", "/scope"),
+                            (":authority", "localhost:1"), ("cookie", "a=1"), ("cookie", "b=2")],
+                        end_stream=True)
+    while not any(isinstance(event, h2.events.StreamEnded) for event in events):
+        sock.sendall(client.data_to_send())
+        events = client.receive_data(sock.recv(65536) or pytest.fail("closed"))
+        body += b"".join(e.data for e in events if isinstance(e, h2.events.DataReceived))
+    scope = json.loads(body)
+    assert scope["http_version"] == "2"
+    assert sorted(scope["headers"]) == [["b:cookie", "b:a=1; b=2"], ["b:host", "b:localhost:1"]]
+
+
+def test_head_has_no_body_and_the_connection_goes_on(site, worker):
+    connection = connect(site)
+    for method, path, size in ("HEAD", "/large", 0), ("GET", "/large", 20 << 20):
+        connection.request(method, path)
+        assert connection.getresponse().read() == bytes(range(256)) * (size // 256)
+
+
+def test_bodies_stream_both_ways_at_once(site, worker):
+    connection = connect(site)
+    connection.putrequest("POST", "/echo")
+    connection.putheader("Transfer-Encoding", "chunked")
+    connection.endheaders()
+    response = connection.getresponse()
+    for word in b"one", b"two":
+        connection.send(b"3\r\n" + word + b"\r\n")
+        assert response.read(3) == word
+    connection.send(b"0\r\n\r\n")
+    assert response.read() == b""
+
+
+def test_an_upload_waits_for_the_application(site, worker):
+    piece, sent = os.urandom(1 << 20), []
+
+    def pieces():
+        for _ in range(64):
+            yield piece
+            sent.append(len(piece))
+
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        upload = pool.submit(site.post, "/upload", pieces())
+        stalled_at = once_stalled(lambda: sum(sent) + 1)
+        site.get("/release")
+        assert upload.result().body.decode() == hashlib.sha256(piece * 64).hexdigest()
+    assert stalled_at < 48 << 20
+
+
+def test_a_slow_reader_pauses_only_its_own_response_and_its_leaving_ends_it(site, worker):
+    connection = begin(site, "/endless", receive_buffer=1 << 16)
+    response = connection.getresponse()
+    stalled_at = once_stalled(lambda: site.get("/progress").json()["sent"])
+    assert stalled_at < 32 << 20
+    assert len(response.read(stalled_at + (1 << 20))) == stalled_at + (1 << 20)
+    connection.close()
+    worker.read_line("send raised")
+    assert (worker.stop(), errors_of(worker)) == (0, "")
+
+
+def test_a_disconnect_reaches_a_long_poll(site, worker):
+    connection = begin(site, "/poll")
+    worker.read_line("polling")
+    connection.close()
+    assert worker.read_line() == "http.disconnect"
+    assert (worker.stop(), errors_of(worker)) == (0, "")
+
+
+def test_a_failing_application_costs_only_its_request(site, worker):
+    for how, logged in [("early", "on purpose"), ("silent", "without a response"),
+                        ("order", "out of place"), ("text", "must be bytes")]:
+        assert site.get(f"/fail?{how}").status == 500
+        wait_until(lambda: logged in worker.stderr)
+    injected = site.get("/fail?header")
+    assert injected.status in (500, 502) and "set-cookie" not in injected.headers
+    with pytest.raises((http.client.HTTPException, ConnectionError)):
+        site.get("/fail?late")
+    assert site.get("/pid").status == 200
+
+
+def test_websocket(site, worker):
+    socket = site.websocket("/echo?a", ["one", "two"])
+    assert (socket.headers["sec-websocket-protocol"], socket.headers["x-room"]) == ("two", "7")
+    scope = json.loads(socket.receive())
+    assert (scope["scheme"], scope["subprotocols"]) == ("ws", ["one", "two"])
+    for message in "", b"", "é" * 300_000, os.urandom(2 << 20), *["😀" * 10_000] * 30:
+        socket.send(message)
+        assert socket.receive() == message
+    socket.send((4000).to_bytes(2, "big") + b"bye", socket.CLOSE)
+    assert [worker.read_line() for _ in range(3)] == [
+        "disconnect 4000 bye", "the other task went on", "send raised"]
+
+
+def test_the_ways_an_application_ends_a_websocket(site, worker):
+    for word, code in ("close", 4001), ("raise", 1011), ("return", 1000):
+        socket = open_echo(site)
+        socket.send(word)
+        assert close_of(socket)[0] == code
+    assert worker.read_line("disconnect") == "disconnect 4001 " + "é" * 61
+    assert site.websocket("/refuse").status == 403
+    denied = site.websocket("/deny")
+    assert (denied.status, denied.body) == (401, b"log in")
+    assert site.websocket("/missing").status == 500
+
+
+def test_a_slow_websocket_pauses_the_application_and_loses_nothing(site, worker):
+    socket = site.websocket("/flood", receive_buffer=1 << 16)
+    assert once_stalled(lambda: site.get("/progress").json()["sent"]) < 32 << 20
+    for n in range(4000):
+        assert int.from_bytes(socket.receive(), "little") == n
+    assert close_of(socket)[0] == 1000
+
+
+def test_sigterm_drains(site, worker, start_worker):
+    socket, upload = open_echo(site), connect(site)
+    upload.request("POST", "/echo", b"first", {"Content-Length": "9"})
+    worker.read_line("echoing")
+    successor = start_worker()
+    worker.popen.send_signal(signal.SIGTERM)
+    assert close_of(socket)[0] == 1012
+    assert {int(site.get("/pid").body) for _ in range(5)} == {successor.popen.pid}
+    assert "shut down" not in worker.stdout
+    upload.send(b"last")
+    assert upload.getresponse().read() == b"firstlast"
+    assert (worker.wait(), errors_of(worker)) == (0, "")
+    assert "disconnect 1012" in worker.stdout and worker.stdout.endswith("shut down\n")
+
+
+def test_draining_has_a_deadline(site, start_worker):
+    worker = start_worker("--drain-timeout", "0.2")
+    stuck = begin(site, "/stuck")
+    worker.read_line("stuck")
+    assert worker.stop() == 0
+    assert stuck.getresponse().status in (500, 502)
+    assert "1 unfinished" in worker.stderr and "shut down" in worker.stdout
+
+
+def test_a_dead_worker_means_502_and_1012(site, worker):
+    socket, stuck = open_echo(site), begin(site, "/stuck")
+    worker.read_line("stuck")
+    worker.stop(signal.SIGKILL)
+    assert (stuck.getresponse().status, close_of(socket)[0]) == (502, 1012)
+
+
+def test_the_worker_outlives_the_broker(site, worker):
+    open_echo(site)
+    site.restart(signal.SIGKILL)
+    assert worker.read_line("disconnect").startswith("disconnect 1012")
+    assert wait_until(lambda: site.get("/pid").status == 200)
+    site.kill()
+    assert worker.stop() == 0
+
+
+def test_an_application_without_lifespan(site, start_worker):
+    worker = start_worker(application="without_lifespan")
+    assert site.get("/").body == b"plain"
+    assert (worker.stop(signal.SIGINT), errors_of(worker)) == (0, "")
+
+
+@pytest.mark.parametrize("arguments, env, words", [
+    (["worker_app"], {}, "MODULE:NAME"),
+    (["nowhere.asgi:application"], {}, "no module 'nowhere'"),
+    (["worker_app:progress"], {}, "no application named 'progress'"),
+    (["worker_app:application", "--url", "localhost:8080"], {}, "must look like"),
+    (["worker_app:application", "--realm", "elsewhere"], {}, "elsewhere"),
+    (["worker_app:application"], {"FAIL_STARTUP": "1"}, "startup failed: no database"),
+    (["worker_app:application"], {}, "--asgi"),
+])
+def test_a_worker_that_cannot_start_says_why(server, launch, arguments, env, words):
+    worker = launch("--url", server.ws_url, *arguments, **env)
+    assert worker.wait() in (1, 2)
+    assert words in worker.stderr and "Traceback" not in worker.stderr
