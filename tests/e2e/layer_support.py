@@ -80,17 +80,13 @@ def python(spawn, source, *arguments):
 class Relay:
     """Stands between clients and a server, counts, and can lose bytes or cut connections."""
 
-    def __init__(self, server, path=None):
+    def __init__(self, server):
         self.connections = self.bytes_down = 0
         self.loses_up = self.loses_down = False
         self._target = server.host, server.port
         self._sockets = []
-        if path:
-            self._listener = socket.create_server(str(path), family=socket.AF_UNIX)
-            self.url = f"unix://{path}"
-        else:
-            self._listener = socket.create_server(("127.0.0.1", 0))
-            self.url = f"ws://127.0.0.1:{self._listener.getsockname()[1]}/ws"
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"ws://127.0.0.1:{self._listener.getsockname()[1]}/ws"
         threading.Thread(target=self._accept, daemon=True).start()
 
     def _accept(self):
@@ -99,8 +95,7 @@ class Relay:
                 near, _ = self._listener.accept()
                 far = socket.create_connection(self._target)
                 for sock in near, far:
-                    if sock.family != socket.AF_UNIX:
-                        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.connections += 1
                 self.loses_up = self.loses_down = False
                 self._sockets += near, far

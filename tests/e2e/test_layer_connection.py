@@ -1,6 +1,5 @@
 """The channel layer's connection: transports, login, outages and restarts."""
 import asyncio
-import contextlib
 import os
 import signal
 import socket
@@ -10,7 +9,7 @@ import pytest
 import websockets
 
 from layer_support import (  # noqa: F401
-    Relay, drain, in_loop, layers_fixture, members, relay_fixture, stats, until)
+    drain, in_loop, layers_fixture, members, relay_fixture, stats, until)
 from weir import BrokerUnreachable, LoginRefused
 from weir.channels import ChannelLayer
 
@@ -27,10 +26,11 @@ async def test_tls(tls_server, certificate):
 
 
 @in_loop
-async def test_unix_socket(layers, server, tmp_path_factory):
-    with contextlib.closing(Relay(server, tmp_path_factory.mktemp("unix") / "s")) as relay:
-        await layers(relay.url).send("jobs", {"n": 1})
-    assert await drain(layers(), "jobs") == [{"n": 1}]
+async def test_unix_socket(start_server, tmp_path_factory):
+    url = f"unix://{tmp_path_factory.mktemp('unix')}/s"
+    server = start_server("--listen", "127.0.0.1:0", "--listen", url.replace("//", "", 1))
+    await ChannelLayer(url, timeout=60).send("jobs", {"n": 1})
+    assert server.get("/channels/jobs").json() == {"n": 1}
 
 
 @in_loop

@@ -201,8 +201,8 @@ async def test_abandoned_channels_empty_after_the_expiry(layers, server):
     assert stats(server)["stored_bytes"] == 0
 
 
-@pytest.mark.slow
-def test_the_memberships_of_a_killed_process_go(server, spawn):
+def test_the_memberships_of_a_killed_process_go(start_server, spawn):
+    server = start_server("--limit", "inbox_grace=1")
     doomed = python(spawn, """if True:
         import asyncio, os, sys
         from weir.channels import ChannelLayer
@@ -214,9 +214,9 @@ def test_the_memberships_of_a_killed_process_go(server, spawn):
         sys.stdin.read()
     """, server.ws_url)
     doomed.read_line("joined")
-    doomed.stop(signal.SIGKILL)
     assert members(server, "room") == 1
-    wait_until(lambda: members(server, "room") == 0, timeout=45, interval=0.5)
+    doomed.stop(signal.SIGKILL)
+    wait_until(lambda: stats(server)["memberships"] == 0)
 
 
 @in_loop
