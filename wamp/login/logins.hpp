@@ -51,8 +51,6 @@ struct TokenLogin {
 
   // Empty if no cookie is read.
   std::string cookie = "weir_token";
-  // Exact origins whose pages may log in by the cookie, beside the broker's own.
-  std::vector<std::string> cookie_origins;
 
   // Each is a claim's name, or a path with dots into nested claims. Empty to ignore the claim.
   std::string authid_claim = "sub";
@@ -81,6 +79,9 @@ struct Logins {
   // Whether a header, cookie, `token=` or certificate logs in a client whose HELLO does not ask for
   // it. Crossbar has no such thing.
   bool takes_request_credentials = true;
+  // Exact origins, beside the broker's own, for whose pages a cookie or a certificate counts
+  // unasked, and whose cookies an authenticator sees.
+  std::vector<std::string> cookie_origins;
 
   // Keeps the salts that WAMP-CRA makes up for unknown users the same across restarts and nodes.
   std::string decoy_secret;
