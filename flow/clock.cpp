@@ -3,6 +3,7 @@
 namespace weir::flow {
 
 void Clock::advance_to(Time time) {
+  if (time < now_) time = now_;
   while (!heap_.empty() && heap_.front().due <= time) {
     const Entry first = heap_.front();
     move_to(first.due);
