@@ -31,6 +31,8 @@ class Clock {
   // Fires what is due, earliest first. During a callback, now() is that timer's due time.
   void advance_to(Time time);
   void advance(Duration span) { advance_to(now_ + span); }
+  // Moves without firing. The timers that it passes fire at the next advance, and see the new time.
+  void move_to(Time time);
   std::optional<Time> next_due() const;
 
  private:
@@ -40,7 +42,6 @@ class Clock {
     Timer* timer;
   };
 
-  void move_to(Time time);
   void remove(std::size_t slot);
   void settle(std::size_t slot, Entry entry);
 

@@ -91,7 +91,7 @@ void Loop::turn(flow::Duration patience) {
   const int count = epoll_wait(epoll_.get(), slots.data(), static_cast<int>(slots.size()),
                                wait_milliseconds(patience));
   pending = std::span(slots).first(std::max(count, 0));
-  clock_.advance_to(std::chrono::steady_clock::now());
+  clock_.move_to(std::chrono::steady_clock::now());
   clock_.set_wall(std::chrono::system_clock::now());
   while (!pending.empty()) {
     const epoll_event event = pending.front();
@@ -102,6 +102,8 @@ void Loop::turn(flow::Duration patience) {
       static_cast<Watcher*>(event.data.ptr)->on_ready(event.events);
     }
   }
+  // After the reads, so that a stall of this process does not time out peers that have answered.
+  clock_.advance({});
   finish_turn();
 }
 

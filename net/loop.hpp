@@ -1,4 +1,4 @@
-// One thread's event loop. A turn waits for events, fires timers, reads each ready socket once,
+// One thread's event loop. A turn waits for events, reads each ready socket once, fires timers,
 // runs deferred work, writes once to each socket that gained output, and destroys what has closed.
 #pragma once
 

@@ -14,6 +14,8 @@ using namespace std::chrono_literals;
 
 // After this the stream is ended without the peer's close frame. What waits still goes out.
 constexpr flow::Duration close_reply_patience = 1s;
+// One read can inflate a thousandfold, which would hold up the loop's other sockets.
+constexpr std::size_t inflated_bytes_per_turn = 256 << 10;
 // Sets WebSocket's forms of a broadcast apart from other protocols'.
 constexpr unsigned form_family = 'W' << 16;
 
@@ -123,18 +125,22 @@ void Session::send_frame(Opcode opcode, std::string_view payload, bool is_compre
 }
 
 flow::Pause Session::pause_reading() {
-  last_heard_ = loop_.clock().now();
+  note_life();
   return stream_.pause();
 }
 
 void Session::on_data(std::span<char> bytes) {
   if (state_ == State::ended) return;
-  last_heard_ = loop_.clock().now();
+  note_life();
   const Reader::Rules rules{.expects_masks = role_ == Role::server,
                             .allows_compression = window_bits_ != 0,
                             .message_bytes = loop_.limits().message_bytes};
+  inflated_bytes_ = 0;
   const std::span<char> rest = reader_.read(bytes, rules, *this);
-  if (!rest.empty() && state_ != State::ended) stream_.unread(rest);
+  if (rest.empty() || state_ == State::ended) return;
+  stream_.unread(rest);
+  // The pause ends with the task, in the next turn.
+  loop_.post([pause = std::make_shared<flow::Pause>(stream_.pause())] {});
 }
 
 bool Session::on_payload(Opcode opcode, std::string_view payload, bool was_compressed) {
@@ -145,8 +151,8 @@ bool Session::on_payload(Opcode opcode, std::string_view payload, bool was_compr
   } else if (is_open_ && opcode != Opcode::pong) {
     handler_->on_message(payload, opcode == Opcode::text ? MessageKind::text : MessageKind::binary);
   }
-  // One read can inflate a thousandfold, so a pause does not wait for the end of such a read.
-  return state_ != State::ended && !(was_compressed && stream_.is_paused());
+  if (was_compressed) inflated_bytes_ += payload.size();
+  return state_ != State::ended && inflated_bytes_ < inflated_bytes_per_turn;
 }
 
 // A peer that does not read gets a pong for its latest ping only (RFC 6455 section 5.5.3).
@@ -215,15 +221,21 @@ void Session::on_timer() {
   report_close(code, reason);
 }
 
+void Session::note_life() {
+  last_heard_ = loop_.clock().now();
+  if (state_ != State::awaiting_pong) return;
+  state_ = State::listening;
+  timer_.start(loop_.limits().ping_interval);
+}
+
 void Session::check_life() {
   const Limits& limits = loop_.limits();
   if (limits.ping_interval == 0s) return;
   const flow::Time now = loop_.clock().now();
-  if (stream_.is_paused()) last_heard_ = now;
-  const bool was_pinged = std::exchange(state_, State::listening) == State::awaiting_pong;
-  const flow::Duration patience = was_pinged ? limits.ping_timeout : limits.ping_interval;
-  if (was_pinged ? now - last_heard_ <= patience : now - last_heard_ < patience) {
-    return timer_.start_at(std::max(now, last_heard_ + limits.ping_interval));
+  if (stream_.is_paused()) note_life();
+  const bool was_pinged = state_ == State::awaiting_pong;
+  if (!was_pinged && now - last_heard_ < limits.ping_interval) {
+    return timer_.start_at(last_heard_ + limits.ping_interval);
   }
   if (!is_draining() && was_pinged) {
     stream_.drop_waiting();

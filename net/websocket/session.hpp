@@ -48,6 +48,7 @@ class Session final : public FramedSocket, private Reader::Sink {
   void on_ping(std::string_view payload);
   void on_close_frame(std::string_view payload);
   void on_timer();
+  void note_life();
   void check_life();
   bool is_draining();
   void finish(int code, std::string_view reason);
@@ -56,6 +57,8 @@ class Session final : public FramedSocket, private Reader::Sink {
   std::uint8_t window_bits_;
   State state_ = State::listening;
   bool had_backlog_ = false;
+  // Of the current read.
+  std::uint32_t inflated_bytes_ = 0;
   Reader reader_;
   // While open, the payload of a pong that waits for room; while closing, that of our close frame.
   std::unique_ptr<std::string> kept_payload_;

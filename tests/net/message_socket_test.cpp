@@ -161,6 +161,35 @@ TEST(WebSocket, TakesAnyInputForLife) {
   EXPECT_EQ(wire.log, "");
 }
 
+TEST(WebSocket, IsNotTimedOutByAStallOfOurOwn) {
+  WebSocketWire wire;
+  for (int i = 0; i < 2; ++i) {
+    wire.loop.clock().move_to(wire.loop.clock().now() + 1h);
+    wire.run();
+    wire.loop.clock().move_to(wire.loop.clock().now() + 1h);
+    wire.send(from_client(pong, ""));
+  }
+  EXPECT_EQ(wire.receive(), from_server(ping, "") + from_server(ping, ""));
+}
+
+TEST(WebSocket, SpreadsWhatOneReadInflatesToOverTurns) {
+  struct Counter : MessageHandler {
+    explicit Counter(std::string& target) : log(target) {}
+    void on_message(std::string_view /*bytes*/, MessageKind /*kind*/) override { log += '.'; }
+    std::string& log;
+  };
+  WebSocketWire wire;
+  wire.messages.serve(std::make_unique<Counter>(wire.log));
+  std::string packed;
+  ASSERT_TRUE(websocket::compress(std::string(300'000, 'x'), 15, packed));
+  std::string input;
+  for (int i = 0; i < 10; ++i) input += from_client(final | deflated | binary, packed);
+  wire.send(input);
+  EXPECT_LE(wire.log.size(), 4);
+  wire.wait(2s);
+  EXPECT_EQ(wire.log.size(), 10);
+}
+
 TEST(WebSocket, IsNotTimedOutWhilePaused) {
   WebSocketWire wire;
   wire.wait(30s);
