@@ -28,7 +28,11 @@ bool lets_in(const std::optional<std::vector<Item>>& eligible, const std::vector
 }  // namespace
 
 bool Recipients::admits(const Identity& identity) const {
-  return lets_in(eligible, exclude, identity.session) &&
+  return lets_in(eligible, exclude, identity.session) && admits_user(identity);
+}
+
+bool Recipients::admits_user(const Identity& identity) const {
+  return (!eligible || !eligible->empty()) &&
          lets_in(eligible_authid, exclude_authid, identity.authid) &&
          lets_in(eligible_authrole, exclude_authrole, identity.authrole);
 }

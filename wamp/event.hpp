@@ -6,10 +6,20 @@
 #include <string>
 #include <vector>
 
+#include "flow/clock.hpp"
 #include "wamp/codec/message.hpp"
 #include "wamp/identity.hpp"
 
 namespace weir::wamp {
+
+// What happens to a subscriber that falls behind.
+enum class SlowReaders : std::uint8_t {
+  close,
+  // Newer events replace waiting ones of the same topic.
+  latest,
+  // Publishers wait for it.
+  block,
+};
 
 // The eligible and exclude lists of a publication, sorted. An empty eligible list admits nobody.
 struct Recipients {
@@ -21,11 +31,17 @@ struct Recipients {
   std::vector<std::string> exclude_authrole;
 
   bool admits(const Identity& identity) const;
+  // By authid and role alone.
+  bool admits_user(const Identity& identity) const;
+  bool names_sessions() const { return (eligible && !eligible->empty()) || !exclude.empty(); }
   bool operator==(const Recipients&) const = default;
 };
 
 struct Event {
   Id publication = 0;
+  // Its place in the realm's order, from 1.
+  std::uint64_t sequence = 0;
+  flow::WallTime time;
   std::string topic;
   Dict details;
   Payload payload;
@@ -33,6 +49,9 @@ struct Event {
   Id excluded_session = 0;
   // Null for everyone.
   std::unique_ptr<const Recipients> recipients;
+  SlowReaders slow_readers = SlowReaders::close;
+  // Not a publication, but word to one subscriber that it may have missed some.
+  bool is_gap = false;
 
   bool is_for(const Identity& identity) const {
     return identity.session != excluded_session && (!recipients || recipients->admits(identity));

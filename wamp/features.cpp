@@ -8,10 +8,30 @@
 namespace weir::wamp {
 namespace {
 
-Dict role_with(std::initializer_list<const char*> names) {
+Dict role_with(std::initializer_list<std::string_view> names, bool has_meta_api) {
   Dict features;
-  for (const char* name : names) features.append(name, true);
+  for (const std::string_view name : names) {
+    if (has_meta_api || !name.ends_with("_meta_api")) features.append(std::string(name), true);
+  }
   return {{"features", std::move(features)}};
+}
+
+Dict roles_with(bool has_meta_api) {
+  return {
+      {"broker",
+       role_with({"event_history", "event_retention", "pattern_based_subscription",
+                  "payload_encryption_cryptobox", "payload_passthru_mode", "payload_transparency",
+                  "publisher_exclusion", "publisher_identification", "session_meta_api",
+                  "subscriber_blackwhite_listing", "subscription_meta_api",
+                  "subscription_revocation", "x_weir_resume"},
+                 has_meta_api)},
+      {"dealer",
+       role_with({"call_canceling", "call_reroute", "call_timeout", "caller_identification",
+                  "pattern_based_registration", "payload_encryption_cryptobox",
+                  "payload_passthru_mode", "payload_transparency", "progressive_call_invocations",
+                  "progressive_call_results", "registration_meta_api", "registration_revocation",
+                  "session_meta_api", "shared_registration", "testament_meta_api"},
+                 has_meta_api)}};
 }
 
 }  // namespace
@@ -44,20 +64,10 @@ Features Features::of_http_request() {
       .caller_sends_progress = true, .caller_has_passthru = true, .publisher_has_passthru = true};
 }
 
-const Dict& router_roles() {
-  static const Dict roles{
-      {"broker",
-       role_with({"event_retention", "pattern_based_subscription", "payload_encryption_cryptobox",
-                  "payload_passthru_mode", "payload_transparency", "publisher_exclusion",
-                  "publisher_identification", "session_meta_api", "subscriber_blackwhite_listing",
-                  "subscription_meta_api", "subscription_revocation"})},
-      {"dealer",
-       role_with({"call_canceling", "call_reroute", "call_timeout", "caller_identification",
-                  "pattern_based_registration", "payload_encryption_cryptobox",
-                  "payload_passthru_mode", "payload_transparency", "progressive_call_invocations",
-                  "progressive_call_results", "registration_meta_api", "registration_revocation",
-                  "session_meta_api", "shared_registration", "testament_meta_api"})}};
-  return roles;
+const Dict& router_roles(bool has_meta_api) {
+  static const Dict with_meta_api = roles_with(true);
+  static const Dict without = roles_with(false);
+  return has_meta_api ? with_meta_api : without;
 }
 
 void require_announced(bool is_announced, const char* feature) {

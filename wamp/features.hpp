@@ -22,7 +22,7 @@ struct Features {
 };
 
 // WELCOME's `roles`.
-const Dict& router_roles();
+const Dict& router_roles(bool has_meta_api);
 
 // Throws Violation if a client uses a feature that it did not announce.
 void require_announced(bool is_announced, const char* feature);

@@ -8,4 +8,9 @@ void disclose(const Identity& identity, const std::string& part, Dict& details) 
   details.append(part + "_authrole", identity.authrole);
 }
 
+std::string user_of(const Identity& identity) {
+  return identity.authmethod == "anonymous" ? "role:" + identity.authrole
+                                            : "user:" + identity.authid;
+}
+
 }  // namespace weir::wamp

@@ -2,12 +2,16 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 
 #include "wamp/codec/message.hpp"
 
 namespace weir::wamp {
+
+class Permissions;
+struct Credentials;
 
 struct Transport {
   // A literal: "websocket", "rawsocket", "http" and so on.
@@ -18,9 +22,11 @@ struct Transport {
   bool is_secure = false;
   // Stands for one HTTP request, so the meta API neither lists nor announces it.
   bool is_transient = false;
+  // What the connection or request brought to log in with; null for nothing.
+  std::shared_ptr<const Credentials> credentials;
 };
 
-// Fixed from WELCOME on, so any thread may read it.
+// Never changed once it is shared, so any thread may read it.
 struct Identity {
   Id session = 0;
   std::string authid;
@@ -28,7 +34,14 @@ struct Identity {
   // Literals.
   std::string_view authmethod = "anonymous";
   std::string_view authprovider = "static";
+  // From an authenticator, for the client and for authorizers.
+  Dict authextra;
+  // Null in an open realm.
+  std::shared_ptr<const Permissions> permissions;
 };
+
+// Who it is across sessions. Anonymous clients of one role cannot be told apart.
+std::string user_of(const Identity& identity);
 
 // Adds the details that name a "publisher" or "caller".
 void disclose(const Identity& identity, const std::string& part, Dict& details);

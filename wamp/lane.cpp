@@ -1,7 +1,10 @@
 #include "wamp/lane.hpp"
 
+#include "wamp/auth/gate.hpp"
+#include "wamp/backlog.hpp"
 #include "wamp/peer.hpp"
-#include "wamp/router.hpp"
+#include "wamp/pubsub/topics.hpp"
+#include "wamp/realm.hpp"
 #include "wamp/session.hpp"
 #include "wamp/sessions.hpp"
 
@@ -31,6 +34,10 @@ Lane::~Lane() {
 
 void Lane::enqueue(Request::Kind kind, Session* session, Message&& message) {
   requests_.push_back({kind, session, std::move(message)});
+  schedule();
+}
+
+void Lane::schedule() {
   if (!is_flushing_ && !std::exchange(is_scheduled_, true)) schedule_();
 }
 
@@ -48,13 +55,14 @@ void Lane::flush() {
   // A flush from inside this one must not be lost, if it was for another lane's mail.
   must_repeat_ = true;
   if (std::exchange(is_flushing_, true)) return;
-  while (std::exchange(must_repeat_, false) || !requests_.empty()) {
+  while (std::exchange(must_repeat_, false) || !requests_.empty() || !backlogged_.empty()) {
     exchange();
     clear(requests_);
     Message* next_message = mailbag_.messages.data();
     for (Mail& mail : mailbag_.mails) hand_out(mail, next_message);
     clear(mailbag_.mails);
     clear(mailbag_.messages);
+    if (!backlogged_.empty()) drain_backlogs();
   }
   is_flushing_ = false;
 }
@@ -63,7 +71,12 @@ void Lane::exchange() {
   const std::lock_guard lock(router_.mutex_);
   router_.clock().advance_to(timer_.clock().now());
   router_.clock().set_wall(timer_.clock().wall());
-  for (Request& request : requests_) decide(request);
+  router_.run_deferred();
+  for (Request& request : requests_) {
+    decide(request);
+    router_.run_deferred();
+  }
+  backlog_limit_bytes_ = router_.limits().backlog_bytes;
   router_.post().collect(index_, mailbag_);
   if (const auto due = router_.clock().next_due()) {
     timer_.start_at(*due);
@@ -79,6 +92,15 @@ void Lane::decide(Request& request) {
     case Request::Kind::open: return sessions.open(session);
     case Request::Kind::message: return sessions.receive(session, request.message);
     case Request::Kind::leave: return sessions.close(session);
+    case Request::Kind::replay:
+      if (session.realm != nullptr) session.realm->topics().replays().step(session);
+      return;
+    case Request::Kind::screen:
+      if (session.realm != nullptr) session.realm->gate().screen(session, request.message.uri);
+      return;
+    case Request::Kind::overflowed:
+      if (session.realm == nullptr) return;
+      return sessions.dismiss(session, errors::slow_reader, "too many events were waiting");
     case Request::Kind::congested: session.is_reported_congested = true; break;
     case Request::Kind::cleared: session.is_reported_congested = false; break;
     case Request::Kind::probed: session.is_probed = false; break;
@@ -87,61 +109,37 @@ void Lane::decide(Request& request) {
 }
 
 void Lane::hand_out(Mail& mail, Message*& next_message) {
-  Peer* peer = mail.session != nullptr ? mail.session->peer : nullptr;
+  Message* message = nullptr;
   switch (mail.kind) {
+    case Mail::Kind::event: return fan_out(mail);
+    case Mail::Kind::listen: audiences_[mail.subscription].insert(mail.session); return;
+    case Mail::Kind::unlisten: return stop_listening(mail);
+    case Mail::Kind::forget:
+      backlogged_.erase(mail.session);
+      delete mail.session;
+      return;
     case Mail::Kind::message:
-      if (peer != nullptr && !peer->is_dismissed_) peer->on_message(*next_message);
-      ++next_message;
-      break;
-    case Mail::Kind::identity:
-      if (peer == nullptr) break;
-      peer->identity_ = std::static_pointer_cast<const Identity>(std::move(mail.attachment));
-      break;
-    case Mail::Kind::dismissed:
-      if (peer != nullptr) peer->is_dismissed_ = true;
-      break;
-    case Mail::Kind::event:
-    case Mail::Kind::retained: fan_out(mail); break;
-    case Mail::Kind::listen: audiences_[mail.subscription].insert(mail.session); break;
-    case Mail::Kind::unlisten: stop_listening(mail); break;
+    case Mail::Kind::message_after_events: message = next_message++; break;
+    default: break;
+  }
+  Peer* peer = mail.session->peer;
+  if (peer != nullptr && !peer->is_dismissed_) hand_to(*peer, mail, message);
+}
+
+void Lane::hand_to(Peer& peer, const Mail& mail, Message* message) {
+  switch (mail.kind) {
+    case Mail::Kind::message: return peer.on_message(*message);
     case Mail::Kind::hold:
-    case Mail::Kind::release:
-      if (peer != nullptr) peer->on_hold(mail.kind == Mail::Kind::hold);
-      break;
-    case Mail::Kind::probe:
-      if (peer != nullptr) enqueue(Request::Kind::probed, mail.session);
-      break;
-    case Mail::Kind::forget: delete mail.session; break;
-  }
-}
-
-void Lane::fan_out(const Mail& mail) {
-  const auto& event = *static_cast<const Event*>(mail.attachment.get());
-  const auto deliver = [&](const Session* session) {
-    Peer* peer = session->peer;
-    if (peer == nullptr || peer->is_dismissed_) return;
-    // A retained event was chosen for this session, and is state even to its own publisher.
-    if (mail.kind == Mail::Kind::retained || event.is_for(*peer->identity_))
-      peer->on_event(delivery_);
-  };
-  delivery_.begin(event, mail.subscription, mail.names_topic, mail.kind == Mail::Kind::retained);
-  if (mail.session != nullptr) {
-    deliver(mail.session);
-  } else {
-    for (const Session* session : audiences_.find(mail.subscription)->second) deliver(session);
-  }
-  delivery_.end();
-}
-
-void Lane::stop_listening(const Mail& mail) {
-  const auto found = audiences_.find(mail.subscription);
-  auto& audience = found->second;
-  audience.erase(mail.session);
-  if (audience.empty()) {
-    audiences_.erase(found);
-  } else if (audience.size() * 8 < audience.capacity()) {
-    // Walking a set costs its capacity.
-    audience.rehash(0);
+    case Mail::Kind::release: return peer.on_hold(mail.kind == Mail::Kind::hold);
+    case Mail::Kind::probe: return enqueue(Request::Kind::probed, mail.session);
+    case Mail::Kind::dismissed: peer.is_dismissed_ = true; return peer.backlog_.reset();
+    case Mail::Kind::identity:
+      peer.identity_ = std::static_pointer_cast<const Identity>(mail.attachment);
+      if (!peer.backlog_) return;
+      backlog_of(peer).clear_verdicts();
+      peer.backlog_->awaits_verdict = false;
+      return;
+    default: return add_to_backlog(peer, mail, message);
   }
 }
 

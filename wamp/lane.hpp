@@ -17,6 +17,8 @@
 
 namespace weir::wamp {
 
+class Backlog;
+class Peer;
 class Router;
 
 class Lane {
@@ -39,18 +41,38 @@ class Lane {
   friend class Peer;
 
   struct Request {
-    enum class Kind : std::uint8_t { open, message, congested, cleared, probed, leave };
+    enum class Kind : std::uint8_t {
+      open,
+      message,
+      congested,
+      cleared,
+      probed,
+      replay,
+      screen,
+      overflowed,
+      leave
+    };
     Kind kind;
     Session* session;
     Message message;
   };
 
   void enqueue(Request::Kind kind, Session* session, Message&& message = {});
+  void schedule();
   void exchange();
   void decide(Request& request);
   void hand_out(Mail& mail, Message*& next_message);
+  void hand_to(Peer& peer, const Mail& mail, Message* message);
+
+  // lane_events.cpp
   void fan_out(const Mail& mail);
   void stop_listening(const Mail& mail);
+  void add_to_backlog(Peer& peer, const Mail& mail, Message* message);
+  // Also notes that the backlog is to be looked at before the flush ends.
+  Backlog& backlog_of(Peer& peer);
+  void drain_backlogs();
+  void drain(Session& session);
+  bool deliver_next(Peer& peer, Backlog& backlog);
 
   Router& router_;
   std::function<void()> schedule_;
@@ -63,6 +85,8 @@ class Lane {
   std::vector<Request> requests_;
   Mailbag mailbag_;
   absl::flat_hash_map<Id, absl::flat_hash_set<Session*>> audiences_;
+  absl::flat_hash_set<Session*> backlogged_;
+  std::size_t backlog_limit_bytes_ = 0;
   Delivery delivery_;
 };
 

@@ -21,6 +21,14 @@ struct Limits {
   // For each realm.
   std::size_t retained_events = 100'000;
   std::size_t retained_bytes = 256 << 20;
+  // Events that wait for one subscriber behind a replay or a `latest` event.
+  std::size_t backlog_bytes = 64 << 20;
+  // How long a subscriber may hold up the publishers of a `block` topic.
+  std::chrono::milliseconds block_timeout{30'000};
+  // For each realm: a retried publication is known within both.
+  std::size_t idempotency_keys = 1'000'000;
+  std::chrono::milliseconds idempotency_window{3'600'000};
+  std::chrono::milliseconds authorizer_timeout{5000};
   // From connecting to WELCOME.
   std::chrono::milliseconds join_timeout{10'000};
   // How long one progressive call with a slow reader may hold up its sender's other calls.

@@ -101,22 +101,19 @@ void PatternTree::collect_prefixes(const Node& node, std::string_view rest,
 void PatternTree::collect_wildcards(const Node& node, std::string_view rest,
                                     std::vector<void*>& found) {
   for (const char letter : node.label) {
-    if (rest.empty()) return;
     if (letter == any_component) {
       rest.remove_prefix(std::min(rest.find('.'), rest.size()));
-    } else if (letter == rest.front()) {
+    } else if (rest.starts_with(letter)) {
       rest.remove_prefix(1);
     } else {
       return;
     }
   }
-  if (rest.empty()) {
-    if (node.value != nullptr) found.push_back(node.value);
-    return;
+  if (rest.empty() && node.value != nullptr) found.push_back(node.value);
+  if (!rest.empty() && rest.front() != any_component) {
+    if (const Node* child = node.child(rest.front())) collect_wildcards(*child, rest, found);
   }
-  for (const char initial : {rest.front(), any_component}) {
-    if (const Node* child = node.child(initial)) collect_wildcards(*child, rest, found);
-  }
+  if (const Node* child = node.child(any_component)) collect_wildcards(*child, rest, found);
 }
 
 }  // namespace weir::wamp

@@ -1,5 +1,6 @@
 #include "wamp/peer.hpp"
 
+#include "wamp/backlog.hpp"
 #include "wamp/lane.hpp"
 #include "wamp/session.hpp"
 
@@ -13,6 +14,8 @@ Peer::Peer(Lane& lane, Transport transport)
   lane_.enqueue(Lane::Request::Kind::open, session_);
 }
 
+Peer::~Peer() { leave(); }
+
 void Peer::submit(Message&& message) {
   if (session_ == nullptr) return;
   lane_.enqueue(Lane::Request::Kind::message, session_, std::move(message));
@@ -20,8 +23,17 @@ void Peer::submit(Message&& message) {
 
 void Peer::set_congested(bool is_congested) {
   if (session_ == nullptr) return;
+  is_congested_ = is_congested;
+  if (!is_congested && is_backlogged_) lane_.backlog_of(*this);
   lane_.enqueue(is_congested ? Lane::Request::Kind::congested : Lane::Request::Kind::cleared,
                 session_);
+}
+
+void Peer::pause_events(bool are_paused) {
+  if (session_ == nullptr) return;
+  are_events_paused_ = are_paused;
+  lane_.backlog_of(*this);
+  lane_.schedule();
 }
 
 void Peer::leave() {

@@ -10,6 +10,7 @@
 
 namespace weir::wamp {
 
+class Backlog;
 class Lane;
 struct Session;
 
@@ -18,13 +19,15 @@ class Peer {
   Peer(Lane& lane, Transport transport);
   Peer(const Peer&) = delete;
   Peer& operator=(const Peer&) = delete;
-  virtual ~Peer() { leave(); }
+  virtual ~Peer();
 
   // None of these calls back: the lane acts on them later in the turn, in order.
   // Requests may follow HELLO at once, without waiting for WELCOME.
   void submit(Message&& message);
   // Output passed the high mark, or fell back to the low one.
   void set_congested(bool is_congested);
+  // Keeps events back, in order, while messages go on.
+  void pause_events(bool are_paused);
   // Ends the session as a lost connection does, after what was submitted. Nothing arrives after it.
   void leave();
 
@@ -46,7 +49,12 @@ class Peer {
   // The lane frees it, once the router has heard that this peer left.
   Session* session_;
   std::shared_ptr<const Identity> identity_;
+  std::unique_ptr<Backlog> backlog_;
   bool is_dismissed_ = false;
+  bool is_congested_ = false;
+  bool are_events_paused_ = false;
+  // New events must queue behind the backlog.
+  bool is_backlogged_ = false;
 };
 
 }  // namespace weir::wamp

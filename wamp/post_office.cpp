@@ -1,5 +1,6 @@
 #include "wamp/post_office.hpp"
 
+#include "wamp/local_session.hpp"
 #include "wamp/session.hpp"
 
 namespace weir::wamp {
@@ -19,10 +20,11 @@ std::size_t PostOffice::add_lane(std::function<void()> wake) {
 
 void PostOffice::remove_lane(std::size_t lane) { boxes_[lane].wake = nullptr; }
 
-void PostOffice::send(Session& session, Message&& message) {
+void PostOffice::send(Session& session, Message&& message, Mail::Kind kind) {
+  if (session.local != nullptr) return session.local->accept(std::move(message));
   const std::size_t bytes = sizeof(Message) + message.payload.size();
   boxes_[session.lane].bag.messages.push_back(std::move(message));
-  send(session, {.kind = Mail::Kind::message});
+  send(session, {.kind = kind});
   charge(session.lane, bytes);
   if (session.is_probed) return;
   session.unprobed_bytes += static_cast<std::uint32_t>(bytes);
@@ -33,6 +35,7 @@ void PostOffice::send(Session& session, Message&& message) {
 }
 
 void PostOffice::send(Session& session, Mail&& mail) {
+  if (session.local != nullptr) return;
   mail.session = &session;
   boxes_[session.lane].bag.mails.push_back(std::move(mail));
 }

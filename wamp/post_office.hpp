@@ -16,11 +16,17 @@ struct Session;
 
 struct Mail {
   enum class Kind : std::uint8_t {
-    message,   // the next of the bag's messages
-    identity,  // the session's identity from here on
-    event,     // for the subscription's whole audience
-    retained,  // an event for one session
-    listen,    // the session joins the subscription's audience
+    message,               // the next of the bag's messages
+    message_after_events,  // the same, but behind the session's backlog
+    identity,              // the session's identity from here on
+    event,                 // for the subscription's whole audience
+    retained,              // an event for one session
+    replayed,              // likewise, from history
+    replay_begin,
+    replay_step,  // `subscription` is the sequence that it has reached
+    allowed,      // an authorizer's verdict on a topic
+    denied,
+    listen,  // the session joins the subscription's audience
     unlisten,
     hold,
     release,
@@ -33,7 +39,7 @@ struct Mail {
   bool names_topic = false;
   Session* session = nullptr;
   Id subscription = 0;
-  // An Event or an Identity.
+  // An Event, an Identity, or a topic as a string.
   std::shared_ptr<const void> attachment;
 };
 
@@ -49,7 +55,7 @@ class PostOffice {
   void remove_lane(std::size_t lane);
   std::size_t lane_count() const { return boxes_.size(); }
 
-  void send(Session& session, Message&& message);
+  void send(Session& session, Message&& message, Mail::Kind kind = Mail::Kind::message);
   void send(Session& session, Mail&& mail);
   void send_event(std::size_t lane, Id subscription, bool names_topic,
                   const std::shared_ptr<const Event>& event);

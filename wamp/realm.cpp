@@ -1,9 +1,13 @@
 #include "wamp/realm.hpp"
 
+#include "wamp/auth/gate.hpp"
+#include "wamp/history/history_meta.hpp"
 #include "wamp/meta/directory_meta.hpp"
 #include "wamp/meta/session_meta.hpp"
 #include "wamp/meta/testaments.hpp"
 #include "wamp/options.hpp"
+#include "wamp/pubsub/presence.hpp"
+#include "wamp/pubsub/retained_meta.hpp"
 #include "wamp/pubsub/topics.hpp"
 #include "wamp/rpc/calls.hpp"
 #include "wamp/rpc/procedures.hpp"
@@ -15,13 +19,22 @@ Realm::Realm(Router& router, std::string name)
       name_(std::move(name)),
       topics_(std::make_unique<Topics>(*this)),
       procedures_(std::make_unique<Procedures>(*this)),
-      calls_(std::make_unique<Calls>(*this)) {
+      calls_(std::make_unique<Calls>(*this)),
+      gate_(std::make_unique<Gate>(*this)) {
+  add_service(make_history_meta(*this));
+  add_service(make_presence(*this));
+  add_service(make_retained_meta(*this));
   add_service(make_session_meta(*this));
   add_service(make_directory_meta(*this));
   add_service(make_testaments(*this));
 }
 
 Realm::~Realm() = default;
+
+void Realm::configure(const RealmSettings& settings) {
+  settings_ = settings;
+  topics_->configure(settings_);
+}
 
 void Realm::add_service(std::unique_ptr<Service> service) {
   services_.push_back(std::move(service));
@@ -47,7 +60,8 @@ void Realm::publish(std::string_view topic, Payload payload) {
 }
 
 bool Realm::is_heard(std::string_view topic) const {
-  return topics_->directory().best_match(topic) != nullptr;
+  if (History::is_recorded(topic)) return true;
+  return settings_.has_meta_api && topics_->directory().best_match(topic) != nullptr;
 }
 
 void Realm::join(Session& session) {
@@ -55,27 +69,66 @@ void Realm::join(Session& session) {
   announce_join(*this, session);
 }
 
-void Realm::handle(Session& session, Message& message) {
+bool Realm::admit(Session& session, Message& message) {
+  Clearance clearance;
+  const bool is_gated = session.identity->permissions != nullptr;
   try {
-    dispatch(session, message);
+    if (is_gated && !gate_->check(session, message, clearance)) return false;
   } catch (const Refusal& refusal) {
-    if (message.type != Type::publish || Options(message).flag("acknowledge")) {
-      return refuse(session, message.type, message.request, refusal);
-    }
-    router_.options().warn(std::string("an event without acknowledge was refused: ") +
-                           refusal.what());
+    gate_->finish(session);
+    turn_down(session, message, refusal);
+    return true;
+  }
+  if (message.type == Type::publish && topics_->blocking().must_wait(session, message.uri)) {
+    return false;
+  }
+  if (is_gated) gate_->finish(session);
+  handle(session, message, clearance);
+  return true;
+}
+
+void Realm::handle(Session& session, Message& message, const Clearance& clearance) {
+  try {
+    dispatch(session, message, clearance);
+  } catch (const Refusal& refusal) {
+    turn_down(session, message, refusal);
   }
 }
 
-void Realm::dispatch(Session& session, Message& message) {
+void Realm::turn_down(Session& session, const Message& message, const Refusal& refusal) {
+  if (message.type == Type::call) calls_->on_refused(session, message);
+  if (message.type != Type::publish || Options(message).flag("acknowledge")) {
+    return refuse(session, message.type, message.request, refusal);
+  }
+  router_.options().warn(std::string("an event without acknowledge was refused: ") +
+                         refusal.what());
+}
+
+std::vector<Need> Realm::needs_of(const Session& caller, const Message& call) const {
+  std::vector<Need> needs;
+  try {
+    for (const auto& service : services_) {
+      if (service->find_needs(caller, call, needs)) return needs;
+    }
+  } catch (const DecodeError& error) {
+    throw Refusal(errors::invalid_argument, error.what());
+  }
+  return {{Action::call, call.uri}};
+}
+
+void Realm::review_services(Session& session) {
+  for (const auto& service : services_) service->on_review(session);
+}
+
+void Realm::dispatch(Session& session, Message& message, const Clearance& clearance) {
   switch (message.type) {
-    case Type::publish: return topics_->publish(session, message);
-    case Type::subscribe: return topics_->subscribe(session, message);
+    case Type::publish: return topics_->publish(session, message, clearance);
+    case Type::subscribe: return topics_->subscribe(session, message, clearance);
     case Type::unsubscribe: return topics_->unsubscribe(session, message);
     case Type::register_: return procedures_->add(session, message);
     case Type::unregister: return procedures_->remove(session, message);
     case Type::call:
-      if (!calls_->call(session, message)) call_service(session, message);
+      if (!calls_->call(session, message, clearance)) call_service(session, message);
       return;
     case Type::cancel: return cancel(session, message);
     case Type::yield: return calls_->yield(session, message);
@@ -87,6 +140,9 @@ void Realm::dispatch(Session& session, Message& message) {
 }
 
 void Realm::call_service(Session& caller, Message& call) {
+  if (!settings_.has_meta_api && call.uri.starts_with("wamp.")) {
+    throw Refusal(errors::no_such_procedure, "the meta API is turned off in this realm");
+  }
   try {
     for (const auto& service : services_) {
       if (service->on_call(caller, call)) return;
@@ -105,16 +161,25 @@ void Realm::cancel(Session& caller, const Message& message) {
 }
 
 void Realm::on_congestion(Session& session) {
-  if (!session.is_congested) calls_->on_caught_up(session);
+  if (!session.is_congested) {
+    calls_->on_caught_up(session);
+    topics_->blocking().release_for(session);
+  }
   for (const auto& service : services_) service->on_congestion(session);
 }
 
-void Realm::leave(Session& session) {
-  sessions_.erase(session.id());
+void Realm::detach(Session& session) {
   topics_->leave(session);
   calls_->drop_calls_from(session);
   procedures_->leave(session);
   calls_->drop_calls_to(session);
+}
+
+void Realm::leave(Session& session) {
+  sessions_.erase(session.id());
+  detach(session);
+  gate_->forget(session);
+  topics_->blocking().forget(session);
   for (const auto& service : services_) service->on_leave(session);
   announce_leave(*this, session);
 }

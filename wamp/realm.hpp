@@ -12,10 +12,12 @@
 #include "wamp/router.hpp"
 #include "wamp/service.hpp"
 #include "wamp/session.hpp"
+#include "wamp/settings.hpp"
 
 namespace weir::wamp {
 
 class Calls;
+class Gate;
 class Procedures;
 class Topics;
 
@@ -28,6 +30,8 @@ class Realm {
 
   const std::string& name() const { return name_; }
   Router& router() const { return router_; }
+  const RealmSettings& settings() const { return settings_; }
+  void configure(const RealmSettings& settings);
   void add_service(std::unique_ptr<Service> service);
 
   // For services. None of these calls back.
@@ -42,27 +46,37 @@ class Realm {
   bool is_heard(std::string_view topic) const;
 
   void join(Session& session);
-  // Throws Violation.
-  void handle(Session& session, Message& message);
+  // Checks the message and handles it, or parks the session and returns false. Throws Violation.
+  bool admit(Session& session, Message& message);
+  // Without the checks.
+  void handle(Session& session, Message& message, const Clearance& clearance);
+  std::vector<Need> needs_of(const Session& caller, const Message& call) const;
+  void review_services(Session& session);
   void on_congestion(Session& session);
+  // Ends its subscriptions, registrations and calls, ahead of leave().
+  void detach(Session& session);
   void leave(Session& session);
 
   const absl::flat_hash_map<Id, Session*>& sessions() const { return sessions_; }
+  Gate& gate() const { return *gate_; }
   Topics& topics() const { return *topics_; }
   Procedures& procedures() const { return *procedures_; }
   Calls& calls() const { return *calls_; }
 
  private:
-  void dispatch(Session& session, Message& message);
+  void dispatch(Session& session, Message& message, const Clearance& clearance);
+  void turn_down(Session& session, const Message& message, const Refusal& refusal);
   void call_service(Session& caller, Message& call);
   void cancel(Session& caller, const Message& message);
 
   Router& router_;
   std::string name_;
+  RealmSettings settings_;
   absl::flat_hash_map<Id, Session*> sessions_;
   std::unique_ptr<Topics> topics_;
   std::unique_ptr<Procedures> procedures_;
   std::unique_ptr<Calls> calls_;
+  std::unique_ptr<Gate> gate_;
   std::vector<std::unique_ptr<Service>> services_;
 };
 

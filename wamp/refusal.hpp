@@ -25,6 +25,7 @@ class Violation : public std::runtime_error {
 };
 
 namespace errors {
+inline constexpr auto authorization_failed = "wamp.error.authorization_failed";
 inline constexpr auto canceled = "wamp.error.canceled";
 inline constexpr auto feature_not_supported = "wamp.error.feature_not_supported";
 inline constexpr auto invalid_argument = "wamp.error.invalid_argument";
@@ -34,6 +35,7 @@ inline constexpr auto no_matching_auth_method = "wamp.error.no_matching_auth_met
 inline constexpr auto no_such_procedure = "wamp.error.no_such_procedure";
 inline constexpr auto no_such_realm = "wamp.error.no_such_realm";
 inline constexpr auto no_such_registration = "wamp.error.no_such_registration";
+inline constexpr auto no_such_role = "wamp.error.no_such_role";
 inline constexpr auto no_such_session = "wamp.error.no_such_session";
 inline constexpr auto no_such_subscription = "wamp.error.no_such_subscription";
 inline constexpr auto not_authorized = "wamp.error.not_authorized";
@@ -47,6 +49,8 @@ inline constexpr auto different_invocation_policy =
     "wamp.error.procedure_exists_with_different_invocation_policy";
 inline constexpr auto max_concurrency_reached = "crossbar.error.max_concurrency_reached";
 inline constexpr auto limit_exceeded = "weir.error.limit_exceeded";
+inline constexpr auto rate_limited = "weir.error.rate_limited";
+inline constexpr auto storage_failed = "weir.error.storage_failed";
 inline constexpr auto slow_reader = "weir.error.slow_reader";
 }  // namespace errors
 

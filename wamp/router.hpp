@@ -8,6 +8,7 @@
 #include <mutex>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "flow/clock.hpp"
 #include "wamp/limits.hpp"
@@ -18,6 +19,7 @@ namespace weir::wamp {
 
 class Realm;
 class Sessions;
+struct Settings;
 
 struct RouterOptions {
   Limits limits;
@@ -37,7 +39,15 @@ class Router {
   ~Router();
 
   Realm& add_realm(const std::string& name);
+  // Null also for a realm that the settings no longer have.
   Realm* find_realm(std::string_view name);
+  // Adds the realms that are new and closes those that are gone. Joined sessions get the
+  // permissions that their roles have now.
+  void configure(Settings settings);
+  void set_limits(const Limits& limits) { options_.limits = limits; }
+  const Settings& settings() const { return *settings_; }
+  // Runs `task` once the message at hand is done with, so that it may use any part of the router.
+  void defer(std::function<void()> task) { deferred_.push_back(std::move(task)); }
   // Says GOODBYE to every session that is not an HTTP request, and admits no more.
   void shut_down();
 
@@ -51,11 +61,18 @@ class Router {
  private:
   friend class Lane;
 
+  void run_deferred() {
+    if (!deferred_.empty()) run_all_deferred();
+  }
+  void run_all_deferred();
+
   std::mutex mutex_;
   RouterOptions options_;
   flow::Clock clock_;
   Random random_;
   PostOffice post_;
+  std::vector<std::function<void()>> deferred_;
+  std::unique_ptr<Settings> settings_;
   std::unique_ptr<Sessions> sessions_;
   std::map<std::string, std::unique_ptr<Realm>, std::less<>> realms_;
 };

@@ -1,6 +1,9 @@
 // Procedures that the router answers itself, under `wamp.` and `weir.`.
 #pragma once
 
+#include <vector>
+
+#include "wamp/auth/clearance.hpp"
 #include "wamp/codec/message.hpp"
 
 namespace weir::wamp {
@@ -11,6 +14,14 @@ struct Session;
 class Service {
  public:
   virtual ~Service() = default;
+  // In a realm with roles, before on_call(): returns true if the procedure is one of its own, and
+  // adds what the call needs. Where no service does, it needs the right to call that URI.
+  virtual bool find_needs(const Session& /*caller*/, const Message& /*call*/,
+                          std::vector<Need>& /*needs*/) const {
+    return false;
+  }
+  // The session has new permissions: end the open calls that they do not allow.
+  virtual void on_review(Session& /*session*/) {}
   // Returns false if the procedure is not one of its own. To fail the call it may throw Refusal;
   // a DecodeError becomes wamp.error.invalid_argument.
   virtual bool on_call(Session& caller, Message& call) = 0;

@@ -10,6 +10,7 @@
 
 namespace weir::wamp {
 
+class LocalSession;
 class Peer;
 class Realm;
 
@@ -23,6 +24,8 @@ struct Session {
 
   // Used on its lane alone. Null once the peer has left.
   Peer* peer = nullptr;
+  // Set in place of a peer and a lane for a caller inside the router.
+  LocalSession* local = nullptr;
   std::uint32_t lane = 0;
   State state = State::unjoined;
   // The client is behind with its reading, or has been sent much since that was last known.
@@ -33,6 +36,8 @@ struct Session {
   std::uint32_t unprobed_bytes = 0;
   std::uint32_t holds = 0;
   bool is_held_for_mail = false;
+  // It is parked, or has messages left from that.
+  bool has_waiting = false;
   Features features;
   Transport transport;
   // Both are set while joined.

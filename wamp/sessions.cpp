@@ -1,11 +1,40 @@
 #include "wamp/sessions.hpp"
 
-#include <algorithm>
-
-#include "wamp/options.hpp"
+#include "wamp/auth/gate.hpp"
+#include "wamp/login/authentication.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::wamp {
+namespace {
+
+// Past this, a parked session's connection is no longer read.
+constexpr std::size_t waiting_bytes = 256 << 10;
+
+std::size_t size_of(const Message& message) { return sizeof message + message.payload.size(); }
+
+// Null in an open realm. Throws Refusal.
+std::shared_ptr<const Permissions> permissions_for(const Realm& realm, const Identity& identity,
+                                                   std::vector<Rule> granted) {
+  const RealmSettings& settings = realm.settings();
+  if (settings.is_open) return nullptr;
+  const auto role = settings.roles.find(identity.authrole);
+  if (role == settings.roles.end()) {
+    throw Refusal(errors::no_such_role, "the realm has no role " + quoted(identity.authrole));
+  }
+  return std::make_shared<const Permissions>(role->second, identity.authid, std::move(granted));
+}
+
+}  // namespace
+
+Sessions::Sessions(Router& router)
+    : router_(router), authentication_(std::make_unique<Authentication>(router)) {}
+
+// What still waits now has no lane left to free it.
+Sessions::~Sessions() {
+  for (const auto& [session, waiting] : waiting_) {
+    if (waiting->is_closed) delete session;
+  }
+}
 
 void Sessions::open(Session& session) {
   if (session.transport.is_transient) return;
@@ -16,66 +45,34 @@ void Sessions::open(Session& session) {
 }
 
 void Sessions::receive(Session& session, Message& message) {
+  if (!session.has_waiting && handle(session, message)) return;
+  Waiting& waiting = *waiting_.at(&session);
+  waiting.bytes += size_of(message);
+  waiting.messages.push_back(std::move(message));
+  if (waiting.bytes > waiting_bytes && !std::exchange(waiting.is_held, true)) {
+    router_.post().hold(session);
+  }
+}
+
+bool Sessions::handle(Session& session, Message& message) {
+  bool is_done = true;
   router_.post().begin_sender(session);
   try {
     if (session.state == Session::State::joined) {
-      receive_joined(session, message);
+      is_done = handle_joined(session, message);
     } else if (session.state == Session::State::unjoined) {
-      receive_unjoined(session, message);
+      authentication_->receive(session, message);
     }
   } catch (const Violation& violation) {
     abort(session, errors::protocol_violation, violation.what());
   }
   router_.post().end_sender();
+  return is_done;
 }
 
-void Sessions::receive_unjoined(Session& session, const Message& message) {
-  if (message.type == Type::abort) return;
-  if (message.type != Type::hello) {
-    throw Violation(std::string(name_of(message.type)) + " came before HELLO");
-  }
-  session.features = session.transport.is_transient ? Features::of_http_request()
-                                                    : Features::of_client(message.details);
-  const auto methods = Options(message).texts("authmethods");
-  Realm* realm = router_.find_realm(message.uri);
-  if (!is_admitting_) {
-    abort(session, reasons::system_shutdown, "the broker is shutting down");
-  } else if (realm == nullptr) {
-    abort(session, errors::no_such_realm, "there is no realm " + quoted(message.uri));
-  } else if (methods && !methods->empty() && !std::ranges::binary_search(*methods, "anonymous")) {
-    abort(session, errors::no_matching_auth_method, "this realm takes anonymous clients only");
-  } else {
-    welcome(session, *realm);
-  }
-}
-
-void Sessions::welcome(Session& session, Realm& realm) {
-  Id id = router_.random().id();
-  while (realm.sessions().contains(id)) id = router_.random().id();
-  const auto identity = std::make_shared<const Identity>(
-      Identity{.session = id, .authid = router_.random().token(15), .authrole = "anonymous"});
-  session.join_deadline.reset();
-  session.state = Session::State::joined;
-  session.realm = &realm;
-  session.identity = identity;
-  router_.post().send(session, {.kind = Mail::Kind::identity, .attachment = identity});
-  Message message{.type = Type::welcome, .id = id};
-  if (!session.transport.is_transient) {
-    message.details = {{"realm", realm.name()},
-                       {"authid", identity->authid},
-                       {"authrole", identity->authrole},
-                       {"authmethod", identity->authmethod},
-                       {"authprovider", identity->authprovider},
-                       {"agent", router_.options().agent},
-                       {"roles", router_roles()}};
-  }
-  router_.post().send(session, std::move(message));
-  realm.join(session);
-}
-
-void Sessions::receive_joined(Session& session, Message& message) {
+bool Sessions::handle_joined(Session& session, Message& message) {
   if (message.type != Type::goodbye && message.type != Type::abort) {
-    return session.realm->handle(session, message);
+    return session.realm->admit(session, message);
   }
   session.state = Session::State::dismissed;
   leave_realm(session);
@@ -85,6 +82,93 @@ void Sessions::receive_joined(Session& session, Message& message) {
   // The connection may carry another session, if that comes in time.
   session.state = Session::State::unjoined;
   open(session);
+  return true;
+}
+
+bool Sessions::welcome(Session& session, Login login) {
+  Realm& realm = *login.realm;
+  Identity& identity = login.identity;
+  try {
+    if (!is_admitting_) throw Refusal(reasons::system_shutdown, "the broker is shutting down");
+    identity.permissions = permissions_for(realm, identity, std::move(login.granted));
+  } catch (const Refusal& refusal) {
+    abort(session, refusal.uri(), refusal.what());
+    return false;
+  }
+  while (identity.session == 0 || realm.sessions().contains(identity.session)) {
+    identity.session = router_.random().id();
+  }
+  Message message{.type = Type::welcome, .id = identity.session};
+  if (!session.transport.is_transient) {
+    message.details = {{"realm", realm.name()},
+                       {"authid", identity.authid},
+                       {"authrole", identity.authrole},
+                       {"authmethod", identity.authmethod},
+                       {"authprovider", identity.authprovider},
+                       {"agent", router_.options().agent},
+                       {"roles", router_roles(realm.settings().has_meta_api)}};
+    if (!identity.authextra.empty()) message.details.append("authextra", identity.authextra);
+  }
+  session.join_deadline.reset();
+  session.state = Session::State::joined;
+  session.realm = &realm;
+  set_identity(session, std::move(identity));
+  router_.post().send(session, std::move(message));
+  realm.join(session);
+  return true;
+}
+
+void Sessions::renew_permissions(Session& session, std::vector<Rule> granted) {
+  Identity identity = *session.identity;
+  try {
+    identity.permissions = permissions_for(*session.realm, identity, std::move(granted));
+  } catch (const Refusal& refusal) {
+    return dismiss(session, refusal.uri(), refusal.what());
+  }
+  set_identity(session, std::move(identity));
+  session.realm->gate().review(session);
+}
+
+void Sessions::set_identity(Session& session, Identity identity) {
+  session.identity = std::make_shared<const Identity>(std::move(identity));
+  router_.post().send(session, {.kind = Mail::Kind::identity, .attachment = session.identity});
+}
+
+void Sessions::park(Session& session) {
+  std::unique_ptr<Waiting>& waiting = waiting_[&session];
+  if (!waiting) waiting = std::make_unique<Waiting>();
+  waiting->is_parked = session.has_waiting = true;
+}
+
+void Sessions::resume(Session& session) {
+  if (!session.has_waiting) return;
+  waiting_.at(&session)->is_parked = false;
+  router_.defer([this, &session] { work_off(&session); });
+}
+
+// The session may be gone by now; if it still waits, it is not.
+void Sessions::work_off(Session* session) {
+  const auto found = waiting_.find(session);
+  if (found == waiting_.end()) return;
+  Waiting& waiting = *found->second;
+  while (!waiting.is_parked && !waiting.messages.empty()) {
+    const std::size_t bytes = size_of(waiting.messages.front());
+    if (!handle(*session, waiting.messages.front())) break;
+    waiting.bytes -= bytes;
+    waiting.messages.pop_front();
+  }
+  if (waiting.is_held && waiting.bytes < waiting_bytes / 2) {
+    waiting.is_held = false;
+    router_.post().release(*session);
+  }
+  if (waiting.is_parked) return;
+  const bool is_closed = waiting.is_closed;
+  stop_waiting(*session);
+  if (is_closed) close(*session);
+}
+
+void Sessions::stop_waiting(Session& session) {
+  if (std::exchange(session.has_waiting, false)) waiting_.erase(&session);
 }
 
 void Sessions::update_congestion(Session& session) {
@@ -94,6 +178,15 @@ void Sessions::update_congestion(Session& session) {
 }
 
 void Sessions::close(Session& session) {
+  if (session.has_waiting && session.state == Session::State::joined) {
+    Waiting& waiting = *waiting_.at(&session);
+    std::erase_if(waiting.messages, [](const Message& one) { return one.type != Type::publish; });
+    if (!waiting.messages.empty()) {
+      waiting.is_closed = true;
+      return session.realm->detach(session);
+    }
+  }
+  stop_waiting(session);
   session.state = Session::State::dismissed;
   session.join_deadline.reset();
   leave_realm(session);
@@ -124,9 +217,11 @@ void Sessions::say_last(Session& session, Type type, std::string_view reason,
   router_.post().send(session, {.kind = Mail::Kind::dismissed});
   session.state = Session::State::dismissed;
   session.join_deadline.reset();
+  resume(session);
 }
 
 void Sessions::leave_realm(Session& session) {
+  authentication_->forget(session);
   if (session.realm == nullptr) return;
   session.realm->leave(session);
   session.realm = nullptr;

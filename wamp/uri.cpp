@@ -1,5 +1,6 @@
 #include "wamp/uri.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "wamp/refusal.hpp"
@@ -49,6 +50,8 @@ bool is_valid_uri(std::string_view uri, Match match) {
 }
 
 void check_uri(std::string_view uri, Match match, std::size_t limit_bytes) {
+  // History keeps a topic's size in 16 bits.
+  limit_bytes = std::min<std::size_t>(limit_bytes, 0xffff);
   if (uri.size() > limit_bytes) {
     throw Refusal(errors::invalid_uri,
                   "a URI may have " + std::to_string(limit_bytes) + " bytes at most");
@@ -62,6 +65,13 @@ void check_uri(std::string_view uri, Match match, std::size_t limit_bytes) {
 bool matches(std::string_view pattern, Match match, std::string_view uri) {
   if (match == Match::wildcard) return matches_wildcard(pattern, uri);
   return match == Match::prefix ? uri.starts_with(pattern) : uri == pattern;
+}
+
+std::string_view stem_of(std::string_view pattern, Match match) {
+  if (match != Match::wildcard) return pattern;
+  if (pattern.starts_with('.')) return {};
+  const std::size_t hole = pattern.find("..");
+  return hole == std::string_view::npos ? pattern : pattern.substr(0, hole + 1);
 }
 
 std::string quoted(std::string_view text) {

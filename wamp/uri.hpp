@@ -26,6 +26,9 @@ inline bool is_reserved(std::string_view uri) {
 
 bool matches(std::string_view pattern, Match match, std::string_view uri);
 
+// What every URI that the pattern matches begins with.
+std::string_view stem_of(std::string_view pattern, Match match);
+
 // A client's text in quotes, cut short enough for an error message.
 std::string quoted(std::string_view text);
 

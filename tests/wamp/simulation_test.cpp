@@ -71,6 +71,7 @@ class Simulation {
     EXPECT_TRUE(rig_.realm.calls().empty());
     EXPECT_TRUE(rig_.realm.topics().directory().all().empty());
     EXPECT_TRUE(rig_.realm.procedures().directory().all().empty());
+    rig_.advance(std::chrono::hours(2));
     EXPECT_FALSE(rig_.router.clock().next_due());
     EXPECT_GT(results_, 50);
   }

@@ -117,4 +117,14 @@ Dict Payload::kwargs() const {
   });
 }
 
+Payload Payload::restore(Format format, bool is_opaque, std::string_view raw,
+                         std::size_t args_bytes) {
+  Payload payload;
+  payload.bytes_ = flow::Bytes::copy(raw);
+  payload.args_bytes_ = static_cast<std::uint32_t>(args_bytes);
+  payload.format_ = format;
+  payload.is_opaque_ = is_opaque;
+  return payload;
+}
+
 }  // namespace weir::wamp

@@ -25,6 +25,10 @@ class Payload {
   // string alone in place of the list makes an opaque payload. Throws DecodeError.
   static Payload parse(Format format, std::string_view args, std::string_view kwargs = {});
 
+  // From the parts of a payload that was valid when it was stored.
+  static Payload restore(Format format, bool is_opaque, std::string_view raw,
+                         std::size_t args_bytes);
+
   bool empty() const { return bytes_.empty(); }
   std::size_t size() const { return bytes_.size(); }
   Format format() const { return format_; }
@@ -32,6 +36,7 @@ class Payload {
   bool is_opaque() const { return is_opaque_; }
 
   // As encoded in format(); empty if absent. parse() makes the same payload from these again.
+  std::string_view raw() const { return bytes_.view(); }
   std::string_view raw_args() const { return bytes_.view().substr(0, args_bytes_); }
   std::string_view raw_kwargs() const { return bytes_.view().substr(args_bytes_); }
 

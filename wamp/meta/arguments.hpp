@@ -18,6 +18,7 @@ class Arguments {
 
   explicit Arguments(const Payload& payload) : args_(payload.args()), kwargs_(payload.kwargs()) {}
 
+  std::size_t count_by_position() const { return args_.size(); }
   // Null if it is absent.
   const Value& value(std::size_t position, std::string_view name) const;
   Id id(std::size_t position, std::string_view name) const;

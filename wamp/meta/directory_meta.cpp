@@ -48,6 +48,15 @@ class DirectoryMeta final : public Service {
  public:
   explicit DirectoryMeta(Realm& realm) : realm_(realm) {}
 
+  bool find_needs(const Session& /*caller*/, const Message& call,
+                  std::vector<Need>& needs) const override {
+    if (call.uri != "wamp.subscription.remove_subscriber" &&
+        call.uri != "wamp.registration.remove_callee")
+      return false;
+    needs.push_back({Action::kill});
+    return true;
+  }
+
   bool on_call(Session& caller, Message& call) override {
     const std::string_view uri = call.uri;
     const std::size_t last_dot = uri.rfind('.');
@@ -60,8 +69,6 @@ class DirectoryMeta final : public Service {
     } else if (stem == "wamp.registration") {
       if (name == "remove_callee") return remove_callee(caller, call);
       result = about_registrations(name, Arguments(call.payload));
-    } else if (uri == "weir.topic.forget_retained") {
-      result = realm_.topics().retained().forget(Arguments(call.payload).text(0, "topic"));
     }
     if (result) realm_.reply(caller, call.request, Payload::of({std::move(*result)}));
     return result.has_value();

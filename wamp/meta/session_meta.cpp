@@ -13,23 +13,6 @@ namespace {
 // It is copied for every session that is killed.
 constexpr std::size_t kill_message_bytes = 4096;
 
-Dict describe(const Session& session) {
-  const Identity& identity = *session.identity;
-  const Transport& transport = session.transport;
-  const std::string peer =
-      transport.address.empty()
-          ? "unix"
-          : (transport.address.find(':') == std::string::npos ? "tcp4:" : "tcp6:") +
-                transport.address + ':' + std::to_string(transport.port);
-  return {{"session", identity.session},
-          {"authid", identity.authid},
-          {"authrole", identity.authrole},
-          {"authmethod", identity.authmethod},
-          {"authprovider", identity.authprovider},
-          {"transport",
-           Dict{{"type", transport.type}, {"peer", peer}, {"is_secure", transport.is_secure}}}};
-}
-
 List ids_of(const std::vector<Session*>& sessions) {
   List ids;
   for (const Session* session : sessions) ids.emplace_back(session->id());
@@ -39,6 +22,13 @@ List ids_of(const std::vector<Session*>& sessions) {
 class SessionMeta final : public Service {
  public:
   explicit SessionMeta(Realm& realm) : realm_(realm) {}
+
+  bool find_needs(const Session& /*caller*/, const Message& call,
+                  std::vector<Need>& needs) const override {
+    if (!call.uri.starts_with("wamp.session.kill")) return false;
+    needs.push_back({Action::kill});
+    return true;
+  }
 
   bool on_call(Session& caller, Message& call) override {
     constexpr std::string_view stem = "wamp.session.";
@@ -131,6 +121,23 @@ class SessionMeta final : public Service {
 
 std::unique_ptr<Service> make_session_meta(Realm& realm) {
   return std::make_unique<SessionMeta>(realm);
+}
+
+Dict describe(const Session& session) {
+  const Identity& identity = *session.identity;
+  const Transport& transport = session.transport;
+  const std::string peer =
+      transport.address.empty()
+          ? "unix"
+          : (transport.address.find(':') == std::string::npos ? "tcp4:" : "tcp6:") +
+                transport.address + ':' + std::to_string(transport.port);
+  return {{"session", identity.session},
+          {"authid", identity.authid},
+          {"authrole", identity.authrole},
+          {"authmethod", identity.authmethod},
+          {"authprovider", identity.authprovider},
+          {"transport",
+           Dict{{"type", transport.type}, {"peer", peer}, {"is_secure", transport.is_secure}}}};
 }
 
 void announce_join(Realm& realm, const Session& session) {

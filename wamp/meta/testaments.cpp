@@ -38,6 +38,28 @@ class Testaments final : public Service {
  public:
   explicit Testaments(Realm& realm) : realm_(realm) {}
 
+  bool find_needs(const Session& caller, const Message& call,
+                  std::vector<Need>& needs) const override {
+    if (call.uri != "wamp.session.add_testament" && call.uri != "wamp.session.flush_testaments")
+      return false;
+    if (caller.identity->permissions->role().rule_choice == RuleChoice::crossbar) {
+      needs.push_back({Action::call, call.uri});
+    }
+    if (call.uri.ends_with("add_testament"))
+      needs.push_back({Action::publish, Arguments(call.payload).text(0, "topic")});
+    return true;
+  }
+
+  void on_review(Session& session) override {
+    const auto own = by_session_.find(&session);
+    if (own == by_session_.end()) return;
+    std::erase_if(own->second, [&](const Testament& one) {
+      const auto verdict =
+          session.identity->permissions->decide(Action::publish, one.publication.event.topic);
+      return verdict && !verdict->is_allowed;
+    });
+  }
+
   bool on_call(Session& caller, Message& call) override {
     if (call.uri == "wamp.session.add_testament") {
       add(caller, call.payload);
@@ -72,7 +94,12 @@ class Testaments final : public Service {
                     .uri = arguments.text(0, "topic"),
                     .details = options != nullptr ? *options : Dict(),
                     .payload = payload_of(payload, arguments)};
-    Testament testament{Publication::read(caller, message, limits), names_detached(arguments, 4)};
+    const Permissions* permissions = caller.identity->permissions.get();
+    const bool is_disclosed =
+        permissions != nullptr &&
+        permissions->decide(Action::publish, message.uri).value_or(Verdict()).discloses;
+    Testament testament{Publication::read(caller, message, is_disclosed),
+                        names_detached(arguments, 4)};
     testament.publication.is_acknowledged = false;
 
     std::vector<Testament>& own = by_session_[&caller];

@@ -1,10 +1,28 @@
 #include "wamp/pubsub/publication.hpp"
 
-#include "wamp/options.hpp"
-#include "wamp/refusal.hpp"
+#include "wamp/pubsub/idempotency.hpp"
+#include "wamp/realm.hpp"
 
 namespace weir::wamp {
 namespace {
+
+void read_options(const Session& publisher, const Message& message, Publication& publication) {
+  const Options options(message);
+  Event& event = publication.event;
+  publication.is_acknowledged = options.flag("acknowledge");
+  publication.is_retained = options.flag("retain");
+  if (!options.flag("exclude_me", true)) event.excluded_session = 0;
+  event.recipients = read_recipients(options);
+  if (const std::string* key = options.text("idempotency_key")) {
+    publication.idempotency_key =
+        IdempotencyKeys::scoped(user_of(*publisher.identity), message.uri, *key);
+  }
+  if (options.copy_payload_options(event.details)) {
+    require_announced(publisher.features.publisher_has_passthru, "payload_passthru_mode");
+  }
+}
+
+}  // namespace
 
 std::unique_ptr<const Recipients> read_recipients(const Options& options) {
   Recipients lists{
@@ -17,25 +35,16 @@ std::unique_ptr<const Recipients> read_recipients(const Options& options) {
   return lists == Recipients() ? nullptr : std::make_unique<const Recipients>(std::move(lists));
 }
 
-void read_options(const Session& publisher, const Options& options, Publication& publication) {
-  Event& event = publication.event;
-  publication.is_acknowledged = options.flag("acknowledge");
-  publication.is_retained = options.flag("retain");
-  if (!options.flag("exclude_me", true)) event.excluded_session = 0;
-  event.recipients = read_recipients(options);
-  if (options.flag("disclose_me")) disclose(*publisher.identity, "publisher", event.details);
-  if (options.copy_payload_options(event.details)) {
-    require_announced(publisher.features.publisher_has_passthru, "payload_passthru_mode");
-  }
-}
-
-}  // namespace
-
-Publication Publication::read(const Session& publisher, Message& message, const Limits& limits) {
+Publication Publication::read(const Session& publisher, Message& message, bool is_disclosed) {
   Publication publication;
   publication.event.excluded_session = publisher.id();
-  if (!message.details.empty()) read_options(publisher, Options(message), publication);
-  check_uri(message.uri, Match::exact, limits.uri_bytes);
+  if (!message.details.empty()) read_options(publisher, message, publication);
+  const Realm& realm = *publisher.realm;
+  if (is_disclosed ||
+      (Options(message).flag("disclose_me") && realm.settings().lets_clients_disclose)) {
+    disclose(*publisher.identity, "publisher", publication.event.details);
+  }
+  check_uri(message.uri, Match::exact, realm.router().limits().uri_bytes);
   if (is_reserved(message.uri)) {
     throw Refusal(errors::invalid_uri, "only the broker publishes to " + quoted(message.uri));
   }

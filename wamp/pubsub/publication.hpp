@@ -2,7 +2,7 @@
 #pragma once
 
 #include "wamp/event.hpp"
-#include "wamp/limits.hpp"
+#include "wamp/options.hpp"
 #include "wamp/session.hpp"
 
 namespace weir::wamp {
@@ -11,9 +11,14 @@ struct Publication {
   Event event;
   bool is_retained = false;
   bool is_acknowledged = false;
+  // Scoped; empty for none.
+  std::string idempotency_key;
 
   // Takes the message's topic and payload. Throws Refusal or Violation.
-  static Publication read(const Session& publisher, Message& message, const Limits& limits);
+  static Publication read(const Session& publisher, Message& message, bool is_disclosed);
 };
+
+// Null if the options name none. Throws Violation.
+std::unique_ptr<const Recipients> read_recipients(const Options& options);
 
 }  // namespace weir::wamp

@@ -45,6 +45,12 @@ void Retained::keep(const EventPtr& event) {
   bytes_ = bytes;
 }
 
+void Retained::restore(const EventPtr& event) {
+  by_topic_[event->topic].push_back(event);
+  ++count_;
+  bytes_ += event->size_bytes();
+}
+
 bool Retained::forget(std::string_view topic) {
   const auto found = by_topic_.find(topic);
   if (found == by_topic_.end()) return false;
@@ -56,8 +62,7 @@ bool Retained::forget(std::string_view topic) {
 
 std::vector<Retained::EventPtr> Retained::find(std::string_view pattern, Match match,
                                                const Identity& reader) const {
-  std::string_view stem = pattern;
-  if (match == Match::wildcard) stem = stem.substr(0, stem.starts_with('.') ? 0 : stem.find(".."));
+  const std::string_view stem = stem_of(pattern, match);
   std::vector<EventPtr> found;
   for (auto at = by_topic_.lower_bound(stem); at != by_topic_.end(); ++at) {
     const auto& [topic, events] = *at;

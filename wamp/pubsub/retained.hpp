@@ -23,6 +23,9 @@ class Retained {
 
   // Throws Refusal past a limit, and then keeps what it had.
   void keep(const EventPtr& event);
+  // From an earlier run, whatever the limits are now.
+  void restore(const EventPtr& event);
+  const std::vector<EventPtr>& of(const std::string& topic) const { return by_topic_.at(topic); }
   // Says whether there was anything to forget.
   bool forget(std::string_view topic);
   // For each matching topic, the newest event that `reader` would have got.

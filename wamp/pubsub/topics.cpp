@@ -2,6 +2,7 @@
 
 #include "wamp/meta/directory_meta.hpp"
 #include "wamp/options.hpp"
+#include "wamp/pubsub/presence.hpp"
 #include "wamp/realm.hpp"
 #include "wamp/sessions.hpp"
 
@@ -9,45 +10,37 @@ namespace weir::wamp {
 
 Topics::Topics(Realm& realm)
     : realm_(realm),
-      ids_(PublicationIds::random_key(realm.router().random())),
+      history_(realm.router()),
+      replays_(realm.router(), history_),
+      blocking_(realm),
+      keys_(realm.router().limits()),
       retained_(realm.router().limits()) {}
 
-void Topics::publish(Session& publisher, Message& message) {
-  Publication publication = Publication::read(publisher, message, realm_.router().limits());
-  const bool is_acknowledged = publication.is_acknowledged;
-  const Id id = publish(std::move(publication));
-  if (is_acknowledged) {
-    realm_.send(publisher, {.type = Type::published, .request = message.request, .id = id});
+void Topics::configure(const RealmSettings& settings) {
+  history_.configure(settings);
+  if (!settings.has_crossbar_history) return;
+  for (const TopicPolicy& topic : settings.topics) {
+    Subscription* listed = directory_.find(topic.pattern, topic.match);
+    if (listed == nullptr)
+      listed = &directory_.add(topic.pattern, topic.match, realm_.router().clock().wall());
+    listed->is_pinned = true;
   }
 }
 
-Id Topics::publish(Publication&& publication) {
-  publication.event.publication = ids_.id_of(++last_sequence_);
-  const auto event = std::make_shared<const Event>(std::move(publication.event));
-  if (publication.is_retained) {
-    try {
-      retained_.keep(event);
-    } catch (const Refusal& refusal) {
-      // A publisher that cannot be told still has its event delivered.
-      if (publication.is_acknowledged) throw;
-      realm_.router().options().warn(std::string("an event was not retained: ") + refusal.what());
-    }
+std::vector<Id> Topics::subscriptions_of(Session& session) const {
+  std::vector<Id> ids;
+  if (const auto found = by_session_.find(&session); found != by_session_.end()) {
+    for (const Subscription* subscription : found->second) ids.push_back(subscription->id);
   }
-  PostOffice& post = realm_.router().post();
-  directory_.for_each_match(event->topic, [&](const Subscription& subscription) {
-    for (std::size_t lane = 0; lane < subscription.subscribers_by_lane.size(); ++lane) {
-      if (subscription.subscribers_by_lane[lane] == 0) continue;
-      post.send_event(lane, subscription.id, subscription.match != Match::exact, event);
-    }
-  });
-  return event->publication;
+  return ids;
 }
 
-void Topics::subscribe(Session& subscriber, const Message& message) {
+void Topics::subscribe(Session& subscriber, const Message& message, const Clearance& clearance) {
   Router& router = realm_.router();
   const Options options(message);
   const Match match = options.match();
   const bool wants_retained = options.flag("get_retained");
+  const auto cursor = options.count("since");
   check_uri(message.uri, match, router.limits().uri_bytes);
 
   Subscription* subscription = directory_.find(message.uri, match);
@@ -72,7 +65,9 @@ void Topics::subscribe(Session& subscriber, const Message& message) {
   if (is_repeat) return;
   if (is_new) announce_create(realm_, subscriber, *subscription);
   announce(realm_, "wamp.subscription.on_subscribe", subscriber, *subscription);
+  if (cursor) replays_.begin(subscriber, *subscription, *cursor, clearance.may_replay);
   add_subscriber(*subscription, subscriber);
+  announce_presence(realm_, *subscription, subscriber, "join");
 }
 
 void Topics::unsubscribe(Session& subscriber, const Message& message) {
@@ -118,8 +113,11 @@ void Topics::remove_subscriber(Subscription& subscription, Session& subscriber) 
   }
   realm_.router().post().send(subscriber,
                               {.kind = Mail::Kind::unlisten, .subscription = subscription.id});
+  replays_.stop(subscriber, subscription);
+  blocking_.release_for(subscriber);
+  announce_presence(realm_, subscription, subscriber, "leave");
   announce(realm_, "wamp.subscription.on_unsubscribe", subscriber, subscription);
-  if (!subscription.subscribers.empty()) return;
+  if (!subscription.subscribers.empty() || subscription.is_pinned) return;
   announce(realm_, "wamp.subscription.on_delete", subscriber, subscription);
   directory_.remove(subscription);
 }

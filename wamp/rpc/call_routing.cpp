@@ -3,6 +3,7 @@
 
 #include "wamp/realm.hpp"
 #include "wamp/rpc/calls.hpp"
+#include "wamp/rpc/procedures.hpp"
 
 namespace weir::wamp {
 namespace {
@@ -21,7 +22,30 @@ Refusal no_callee_for(const Call& call, const Registration& registration) {
           "no callee of " + quoted(registration.uri) + " is available"};
 }
 
+std::size_t queue_limit(const Realm& realm, const Registration& registration) {
+  std::size_t limit = realm.router().limits().queued_calls;
+  for (const CallQueuePolicy& policy : realm.settings().call_queues) {
+    if (matches(policy.pattern, policy.match, registration.uri)) limit = policy.calls;
+  }
+  return limit;
+}
+
 }  // namespace
+
+// A pattern is passed over for a name that none of its callees may register.
+Registration* Calls::registration_for(const std::string& procedure, Demand& demand) const {
+  const auto& directory = realm_.procedures().directory();
+  Registration* best = directory.best_match(procedure);
+  if (best == nullptr || best->match == Match::exact || realm_.settings().is_open) return best;
+  demand.procedure = procedure;
+  best = nullptr;
+  directory.for_each_match(procedure, [&](Registration& registration) {
+    const auto is_allowed = [&](const auto& callee) { return demand.allows(*callee->session); };
+    if (best == nullptr && std::ranges::any_of(registration.callees, is_allowed))
+      best = &registration;
+  });
+  return best;
+}
 
 void Calls::route(Call& call, Registration& registration) {
   const auto* chosen = registration.choose(call.demand, realm_.router().random());
@@ -78,7 +102,9 @@ void Calls::send_invocation(const Call& call, Payload payload, bool has_more) {
     disclose(*call.caller->session.identity, "caller", message.details);
   }
   if (callee.wants_timeout && call.timeout_ms != 0) {
-    message.details.append("timeout", call.timeout_ms);
+    const bool in_seconds = realm_.settings().has_timeouts_in_seconds;
+    message.details.append("timeout",
+                           in_seconds ? (call.timeout_ms + 999) / 1000 : call.timeout_ms);
   }
   if (has_more) message.details.append("progress", true);
   realm_.send(*callee.session, std::move(message));
@@ -134,7 +160,7 @@ void Calls::drop_kept(Call& call) {
 void Calls::enqueue(Call& call, CallQueue& queue, const Callee& busy) {
   const Limits& limits = realm_.router().limits();
   const std::string name = quoted(queue.registration->uri);
-  if (busy.is_at_limit() && queue.calls.size() >= limits.queued_calls) {
+  if (busy.is_at_limit() && queue.calls.size() >= queue_limit(realm_, *queue.registration)) {
     return fail(call, Refusal(errors::max_concurrency_reached,
                               "the callees of " + name + " are at their concurrency, and " +
                                   std::to_string(queue.calls.size()) + " calls are waiting"));

@@ -4,7 +4,6 @@
 
 #include "wamp/options.hpp"
 #include "wamp/realm.hpp"
-#include "wamp/rpc/procedures.hpp"
 
 namespace weir::wamp {
 namespace {
@@ -21,10 +20,14 @@ void remember_cut(Ledger& caller, Id request) {
 }
 
 void read_options(const Session& caller, const Options& options, Call& call) {
+  const RealmSettings& settings = caller.realm->settings();
   call.wants_progress = options.flag("receive_progress");
   if (call.wants_progress) call.details.append("receive_progress", true);
-  call.is_disclosed = options.flag("disclose_me");
+  call.is_disclosed = options.flag("disclose_me") && settings.lets_clients_disclose;
   call.timeout_ms = std::min(options.count("timeout").value_or(0), longest_timeout_ms);
+  if (settings.has_timeouts_in_seconds && !caller.transport.is_transient) {
+    call.timeout_ms = std::min(call.timeout_ms * 1000, longest_timeout_ms);
+  }
   if (const std::string* key = options.text("rkey"))
     call.demand.key = std::hash<std::string>()(*key);
   call.demand.has_passthru = options.copy_payload_options(call.details);
@@ -48,7 +51,7 @@ std::vector<Call*> in_order_of_arrival(const Map& map) {
 
 }  // namespace
 
-bool Calls::call(Session& caller, Message& message) {
+bool Calls::call(Session& caller, Message& message, const Clearance& clearance) {
   const bool has_more = Options(message).flag("progress");
   if (has_more) {
     require_announced(caller.features.caller_sends_progress, "progressive_call_invocations");
@@ -64,16 +67,22 @@ bool Calls::call(Session& caller, Message& message) {
     return true;
   }
   if (is_reserved(message.uri) && !has_more) return false;
-  try {
-    start(ledger, message, has_more);
-  } catch (const Refusal&) {
-    if (has_more) remember_cut(ledger, message.request);
-    throw;
-  }
+  start(ledger, message, has_more, clearance);
   return true;
 }
 
-void Calls::start(Ledger& caller, Message& message, bool has_more) {
+bool Calls::is_continued(Session& caller, Id request) const {
+  const Ledger* ledger = find_ledger(caller);
+  return ledger != nullptr &&
+         (ledger->made.contains(request) ||
+          std::ranges::find(ledger->cut_short, request) != ledger->cut_short.end());
+}
+
+void Calls::on_refused(Session& caller, const Message& call) {
+  if (Options(call).flag("progress")) remember_cut(ledger_of(caller), call.request);
+}
+
+void Calls::start(Ledger& caller, Message& message, bool has_more, const Clearance& clearance) {
   Router& router = realm_.router();
   auto owned = std::make_unique<Call>();
   Call& call = *owned;
@@ -83,12 +92,14 @@ void Calls::start(Ledger& caller, Message& message, bool has_more) {
   call.has_more_input = call.demand.has_parts = has_more;
   call.demand.key = caller.session.id();
   if (!message.details.empty()) read_options(caller.session, Options(message), call);
+  call.is_disclosed = call.is_disclosed || clearance.discloses;
+  call.demand.cleared = clearance.callees;
 
   check_uri(message.uri, Match::exact, router.limits().uri_bytes);
   if (is_reserved(message.uri)) {
     throw Refusal(errors::feature_not_supported, "the broker's procedures take no call in parts");
   }
-  Registration* registration = realm_.procedures().directory().best_match(message.uri);
+  Registration* registration = registration_for(message.uri, call.demand);
   if (registration == nullptr) {
     throw Refusal(errors::no_such_procedure, "nobody has registered " + quoted(message.uri));
   }

@@ -9,6 +9,7 @@
 #include <memory>
 #include <vector>
 
+#include "wamp/auth/clearance.hpp"
 #include "wamp/refusal.hpp"
 #include "wamp/rpc/call.hpp"
 
@@ -20,11 +21,14 @@ class Calls {
 
   // These throw Refusal or Violation. call() returns false for a call to the router itself, and
   // cancel() for a request that is not open here.
-  bool call(Session& caller, Message& message);
+  bool call(Session& caller, Message& message, const Clearance& clearance);
   bool cancel(Session& caller, const Message& message);
   void yield(Session& callee, Message& message);
   void error(Session& callee, Message& message);
 
+  // Whether a CALL with this id is a later part of an earlier one.
+  bool is_continued(Session& caller, Id request) const;
+  void on_refused(Session& caller, const Message& call);
   void on_caught_up(Session& session);
   void on_callee_added(Callee& callee);
   void on_callee_removed(Callee& callee, Registration& registration);
@@ -36,7 +40,8 @@ class Calls {
 
  private:
   // calls.cpp: what callers and callees send.
-  void start(Ledger& caller, Message& message, bool has_more);
+  void start(Ledger& caller, Message& message, bool has_more, const Clearance& clearance);
+  Registration* registration_for(const std::string& procedure, Demand& demand) const;
   void add_part(Call& call, Message& message, bool has_more);
   Call* answered_call(Session& callee, const Message& message);
   bool throttle(Call& call, std::unique_ptr<Throttle>& throttle, Ledger& sender, Ledger* reader,

@@ -27,11 +27,11 @@ void Procedures::add(Session& session, const Message& message) {
   const Match match = options.match();
   const Policy policy = read_policy(options);
   const bool is_forced = options.flag("force_reregister");
-  const auto callee =
-      std::make_shared<Callee>(Callee{.session = &session,
-                                      .concurrency = options.count("concurrency").value_or(0),
-                                      .wants_caller = options.flag("disclose_caller"),
-                                      .wants_timeout = options.flag("forward_timeout")});
+  const auto callee = std::make_shared<Callee>(Callee{
+      .session = &session,
+      .concurrency = options.count("concurrency").value_or(0),
+      .wants_caller = options.flag("disclose_caller") && realm_.settings().lets_clients_disclose,
+      .wants_timeout = options.flag("forward_timeout")});
   check_uri(message.uri, match, router.limits().uri_bytes);
   if (is_reserved(message.uri)) {
     throw Refusal(errors::invalid_uri, "only the broker provides " + quoted(message.uri));
@@ -94,6 +94,14 @@ Callee* Procedures::find_callee(Session& session, Id registration) const {
   if (own == by_session_.end()) return nullptr;
   const auto found = own->second.find(registration);
   return found == own->second.end() ? nullptr : found->second;
+}
+
+std::vector<Id> Procedures::registrations_of(Session& session) const {
+  std::vector<Id> ids;
+  if (const auto own = by_session_.find(&session); own != by_session_.end()) {
+    for (const auto& [id, callee] : own->second) ids.push_back(id);
+  }
+  return ids;
 }
 
 void Procedures::revoke(Callee& callee, std::string_view reason) {

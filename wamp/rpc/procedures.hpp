@@ -19,6 +19,7 @@ class Procedures {
   void remove(Session& session, const Message& message);
 
   Callee* find_callee(Session& session, Id registration) const;
+  std::vector<Id> registrations_of(Session& session) const;
   void revoke(Callee& callee, std::string_view reason);
   void leave(Session& session);
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "wamp/auth/permissions.hpp"
+
 namespace weir::wamp {
 namespace {
 
@@ -40,9 +42,17 @@ std::optional<Policy> policy_named(std::string_view name) {
   return static_cast<Policy>(found - policy_names.begin());
 }
 
+bool Demand::allows(const Session& callee) const {
+  const Permissions* permissions = callee.identity->permissions.get();
+  if (procedure.empty() || permissions == nullptr) return true;
+  if (const auto verdict = permissions->decide(Action::register_, procedure))
+    return verdict->is_allowed;
+  return std::ranges::find(cleared, callee.id()) != cleared.end();
+}
+
 bool Demand::is_met_by(const Callee& callee) const {
   const Session& session = *callee.session;
-  return session.state == Session::State::joined &&
+  return session.state == Session::State::joined && allows(session) &&
          (!has_parts || session.features.callee_takes_progress) &&
          (!has_passthru || session.features.callee_has_passthru) &&
          std::ranges::find(unavailable, session.id()) == unavailable.end();

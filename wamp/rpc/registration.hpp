@@ -58,6 +58,11 @@ struct Demand {
   // The sessions that answered wamp.error.unavailable.
   std::vector<Id> unavailable;
 
+  // Set if a pattern matched in a realm with roles: the name, and whom an authorizer allowed it.
+  std::string procedure;
+  std::vector<Id> cleared;
+
+  bool allows(const Session& callee) const;
   bool is_met_by(const Callee& callee) const;
 };
 

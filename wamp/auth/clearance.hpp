@@ -1,0 +1,26 @@
+// What a request needs in order to pass the gate, and what it takes along when it has.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "wamp/auth/rules.hpp"
+#include "wamp/codec/message.hpp"
+
+namespace weir::wamp {
+
+struct Need {
+  Action action;
+  // Empty for a grant.
+  std::string name;
+};
+
+struct Clearance {
+  // The role's rule names the sender, whether or not it asked for that.
+  bool discloses = false;
+  bool may_replay = true;
+  // Callees of patterns whose authorizer allowed them this procedure by name.
+  std::vector<Id> callees;
+};
+
+}  // namespace weir::wamp

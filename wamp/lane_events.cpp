@@ -1,0 +1,137 @@
+// The part of Lane that hands out events: at once where it can, else through a peer's backlog.
+#include "wamp/auth/permissions.hpp"
+#include "wamp/backlog.hpp"
+#include "wamp/lane.hpp"
+#include "wamp/peer.hpp"
+#include "wamp/pubsub/presence.hpp"
+#include "wamp/session.hpp"
+
+namespace weir::wamp {
+namespace {
+
+// A pattern brings only what the role may have by name. Empty if an authorizer must say.
+std::optional<bool> may_hear(const Identity& identity, const Event& event) {
+  if (!identity.permissions || event.is_gap) return true;
+  const auto watched = presence_topic_in(event.topic);
+  const auto verdict = identity.permissions->decide(watched ? Action::presence : Action::subscribe,
+                                                    watched.value_or(event.topic));
+  if (!verdict) return std::nullopt;
+  return verdict->is_allowed;
+}
+
+Backlog::Item item_of(const Mail& mail) {
+  return {.event = std::static_pointer_cast<const Event>(mail.attachment),
+          .subscription = mail.subscription,
+          .names_topic = mail.names_topic,
+          .is_retained = mail.kind == Mail::Kind::retained};
+}
+
+}  // namespace
+
+void Lane::fan_out(const Mail& mail) {
+  const auto& event = *static_cast<const Event*>(mail.attachment.get());
+  const bool is_latest = event.slow_readers == SlowReaders::latest;
+  delivery_.begin(event, mail.subscription, mail.names_topic, false);
+  for (Session* session : audiences_.find(mail.subscription)->second) {
+    Peer* peer = session->peer;
+    if (peer == nullptr || peer->is_dismissed_ || !event.is_for(*peer->identity_)) continue;
+    const auto is_allowed = mail.names_topic ? may_hear(*peer->identity_, event) : true;
+    if (is_allowed == false) continue;
+    if (!is_allowed || peer->is_backlogged_ || (is_latest && peer->is_congested_)) {
+      backlog_of(*peer).add_live(item_of(mail));
+    } else {
+      peer->on_event(delivery_);
+    }
+  }
+  delivery_.end();
+}
+
+void Lane::stop_listening(const Mail& mail) {
+  const auto found = audiences_.find(mail.subscription);
+  auto& audience = found->second;
+  audience.erase(mail.session);
+  if (audience.empty()) {
+    audiences_.erase(found);
+  } else if (audience.size() * 8 < audience.capacity()) {
+    // Walking a set costs its capacity.
+    audience.rehash(0);
+  }
+  Peer* peer = mail.session->peer;
+  if (peer == nullptr || peer->is_dismissed_ || !peer->backlog_) return;
+  backlog_of(*peer).drop(mail.subscription);
+}
+
+void Lane::add_to_backlog(Peer& peer, const Mail& mail, Message* message) {
+  Backlog& backlog = backlog_of(peer);
+  switch (mail.kind) {
+    case Mail::Kind::retained: return backlog.add_live(item_of(mail));
+    case Mail::Kind::replayed: return backlog.add_replayed(item_of(mail));
+    case Mail::Kind::replay_step: backlog.awaits_replay = false; [[fallthrough]];
+    case Mail::Kind::replay_begin: return backlog.set_replayed_upto(mail.subscription);
+    case Mail::Kind::allowed:
+    case Mail::Kind::denied:
+      backlog.awaits_verdict = false;
+      return backlog.set_verdict(*static_cast<const std::string*>(mail.attachment.get()),
+                                 mail.kind == Mail::Kind::allowed);
+    default: return backlog.add_live({.message = std::make_unique<Message>(std::move(*message))});
+  }
+}
+
+Backlog& Lane::backlog_of(Peer& peer) {
+  if (!peer.backlog_) peer.backlog_ = std::make_unique<Backlog>();
+  peer.is_backlogged_ = true;
+  backlogged_.insert(peer.session_);
+  return *peer.backlog_;
+}
+
+void Lane::drain_backlogs() {
+  for (Session* session : std::exchange(backlogged_, {})) drain(*session);
+}
+
+// Any call to the peer may make it leave.
+void Lane::drain(Session& session) {
+  while (Peer* peer = session.peer) {
+    if (peer->is_dismissed_ || !peer->backlog_) return;
+    Backlog& backlog = *peer->backlog_;
+    if (backlog.live_bytes() > backlog_limit_bytes_) {
+      peer->backlog_ = std::make_unique<Backlog>();
+      peer->are_events_paused_ = true;
+      return enqueue(Request::Kind::overflowed, &session);
+    }
+    if (peer->is_congested_ || peer->are_events_paused_ || !deliver_next(*peer, backlog)) return;
+  }
+}
+
+// Says whether there may be more to deliver now.
+bool Lane::deliver_next(Peer& peer, Backlog& backlog) {
+  const Backlog::Item* next = backlog.front();
+  if (next == nullptr) {
+    if (backlog.is_idle()) {
+      peer.is_backlogged_ = false;
+      if (!backlog.has_verdicts()) peer.backlog_.reset();
+    } else if (!std::exchange(backlog.awaits_replay, true)) {
+      enqueue(Request::Kind::replay, peer.session_);
+    }
+    return false;
+  }
+  std::optional<bool> is_allowed = true;
+  if (next->names_topic) is_allowed = may_hear(*peer.identity_, *next->event);
+  if (!is_allowed) is_allowed = backlog.verdict_on(next->event->topic);
+  if (!is_allowed) {
+    if (!std::exchange(backlog.awaits_verdict, true)) {
+      enqueue(Request::Kind::screen, peer.session_, {.uri = next->event->topic});
+    }
+    return false;
+  }
+  const Backlog::Item item = backlog.pop();
+  if (item.message) {
+    peer.on_message(*item.message);
+  } else if (*is_allowed) {
+    delivery_.begin(*item.event, item.subscription, item.names_topic, item.is_retained);
+    peer.on_event(delivery_);
+    delivery_.end();
+  }
+  return true;
+}
+
+}  // namespace weir::wamp

@@ -1,0 +1,41 @@
+// Publishers that wait: for a slow reader of a `block` topic, or for the disk behind a durable one.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include <memory>
+#include <string_view>
+
+#include "flow/clock.hpp"
+#include "wamp/session.hpp"
+
+namespace weir::wamp {
+
+class Blocking {
+ public:
+  explicit Blocking(Realm& realm) : realm_(realm) {}
+
+  // If it says yes, it has parked the publisher and will resume it.
+  bool must_wait(Session& publisher, std::string_view topic);
+  // The session has caught up, or no longer reads one of its topics.
+  void release_for(Session& reader);
+  void forget(Session& session);
+
+ private:
+  struct Jam {
+    absl::flat_hash_set<Session*> publishers;
+    std::unique_ptr<flow::Timer> deadline;
+  };
+
+  Session* slow_reader_of(std::string_view topic) const;
+  // A null reader stands for the archive.
+  Jam& wait_for(Session* reader, Session& publisher);
+  void release(Session* reader);
+
+  Realm& realm_;
+  absl::flat_hash_map<Session*, Jam> by_reader_;
+  absl::flat_hash_map<Session*, Session*> reader_by_publisher_;
+};
+
+}  // namespace weir::wamp
