@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from autobahn.asyncio.component import Component, run
+from autobahn.asyncio.component import Component
 from autobahn.wamp.interfaces import ISession
 
 POLL_SECONDS = 0.25
@@ -51,7 +51,7 @@ async def watch(session: ISession, folder: Path) -> None:
         await asyncio.sleep(POLL_SECONDS)
 
 
-def main() -> None:
+async def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--url", default="ws://127.0.0.1:8080/ws")
@@ -62,8 +62,9 @@ def main() -> None:
     component = Component(transports=options.url, realm="realm1")
     component.on_join(lambda session, _: asyncio.create_task(
         watch(session, options.folder.resolve())))
-    run([component])
+    await component.start(asyncio.get_running_loop())
 
 
 if __name__ == "__main__":
-    main()
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(main())

@@ -8,6 +8,8 @@ from support import Code
 ASYNCIO, TWISTED = "asyncio-websocket-json", "twisted-rawsocket-msgpack"
 NODE, WAMPY = "node-websocket-cbor", "wampy-websocket-json"
 every_library = pytest.mark.parametrize("variant", [ASYNCIO, TWISTED, NODE, WAMPY])
+# wampy sends neither `retain` nor an `exclude_me` that is false.
+any_autobahn = pytest.mark.parametrize("variant", [ASYNCIO, TWISTED, NODE])
 autobahn_python = pytest.mark.parametrize("variant", [ASYNCIO, TWISTED])
 
 
@@ -26,7 +28,7 @@ def test_pattern_subscriptions_name_the_topic(join, variant):
     assert [event["topic"] for event in by_wildcard.drain()] == ["com.shop.sold", "com.farm.sold"]
 
 
-@every_library
+@any_autobahn
 def test_a_publisher_hears_itself_only_on_request(join, variant):
     client = join(variant)
     client.subscribe("com.news")
@@ -61,7 +63,7 @@ def test_eligible_and_exclude_lists(join, variant):
     assert first_args(other) == ["exclude", "exclude_authid", "eligible_authrole"]
 
 
-@every_library
+@any_autobahn
 def test_the_last_retained_event_greets_those_who_ask(join, variant):
     publisher, asking, plain = join(variant), join(ASYNCIO), join(variant)
     publisher.publish("com.state", "old", retain=True)

@@ -85,7 +85,8 @@ globalThis.autobahnSession = (autobahn) => async (settings, inbox) => {
       started = session.call(procedure);
       started.then(null, () => {});
     },
-    cancel: () => void started.cancel(),
+    // In other modes autobahn-js forgets the call, and takes the router's ERROR for a violation.
+    cancel: () => void started.cancel({ mode: "kill" }),
     leave: () =>
       new Promise((resolve) => {
         onLeft = resolve;
@@ -121,7 +122,9 @@ globalThis.wampySession = (Wampy, ws, serializers) => async (settings, inbox) =>
     refusal: (error) => ({ error: error.errorUri, ...plain(error) }),
     async subscribe(topic, options) {
       const onEvent = (event) => inbox.push({ kind: "event", ...plain(event), ...event.details });
-      return (handles[topic] = (await wampy.subscribe(topic, onEvent, options)).subscriptionId);
+      // wampy cannot undo a subscription that was given options, even empty ones.
+      const given = Object.keys(options).length ? options : undefined;
+      return (handles[topic] = (await wampy.subscribe(topic, onEvent, given)).subscriptionId);
     },
     unsubscribe: async (topic) => void (await wampy.unsubscribe(handles[topic])),
     publish: async (topic, argsList, argsDict, options) =>

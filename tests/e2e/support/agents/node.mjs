@@ -11,6 +11,9 @@ async function loadWampy() {
   });
 }
 
+// autobahn-js warns of every connection that closes, which would bury real failures.
+console.warn = () => {};
+
 const loadAutobahn = async () => autobahnSession((await import("autobahn")).default);
 const obey = makeAgent(await (process.argv[2] === "wampy" ? loadWampy() : loadAutobahn()));
 

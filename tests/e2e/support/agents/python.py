@@ -7,12 +7,16 @@ import threading
 import traceback
 
 import txaio
-from autobahn.wamp import serializer, types
-from autobahn.wamp.cryptobox import KeyRing
-from autobahn.wamp.exception import ApplicationError
-from autobahn.websocket import compress
 
 FRAMEWORK = sys.argv[1]
+# Autobahn's modules bind to the framework as they are imported.
+getattr(txaio, f"use_{FRAMEWORK}")()
+
+from autobahn.wamp import serializer, types  # noqa: E402
+from autobahn.wamp.cryptobox import KeyRing  # noqa: E402
+from autobahn.wamp.exception import ApplicationError  # noqa: E402
+from autobahn.websocket import compress  # noqa: E402
+
 wamp, websocket, rawsocket = (importlib.import_module(f"autobahn.{FRAMEWORK}.{name}")
                               for name in ("wamp", "websocket", "rawsocket"))
 
@@ -22,6 +26,10 @@ if FRAMEWORK == "asyncio":
     loop = txaio.config.loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     run, call_from_thread = loop.run_forever, loop.call_soon_threadsafe
+    # Autobahn 22.7 lacks this property, and without it cannot join any router by RawSocket.
+    if not hasattr(rawsocket.WampRawSocketClientProtocol, "transport_details"):
+        rawsocket.WampRawSocketClientProtocol.transport_details = property(
+            lambda protocol: protocol._transport_details)
 
     def connect(factory, host, port):
         return loop.create_connection(factory, host, port)
@@ -109,8 +117,10 @@ class Session:
             options["on_progress"] = lambda *args: self.inbox.append(
                 {"kind": "progress", "args": args})
         result = await self.session.call(procedure, *args, **kwargs,
-                                         options=types.CallOptions(details=True, **options))
-        return {"args": result.results, "kwargs": result.kwresults}
+                                         options=types.CallOptions(**options))
+        if isinstance(result, types.CallResult):
+            return {"args": result.results, "kwargs": result.kwresults}
+        return {"args": [] if result is None else [result], "kwargs": {}}
 
     async def start_call(self, procedure):
         self.started = self.session.call(procedure)
