@@ -27,7 +27,7 @@ from .yardstick import free_port, pinned, serving
 
 SERVERS = ["Weir", "nghttpd", "h2o"]
 KIB, MIB = 1 << 10, 1 << 20
-FILE_BYTES = {"small.bin": KIB, "bulk.bin": 8 * MIB, "big.bin": 256 * MIB}
+FILE_BYTES = {"small.bin": KIB, "bulk.bin": 8 * MIB, "big.bin": 64 * MIB}
 # Longer than any of the servers takes to fill its buffers.
 SETTLING_SECONDS = 0.2
 
@@ -145,9 +145,7 @@ def make_site(folder: Path) -> None:
     # Started as root, h2o serves as nobody.
     folder.chmod(0o755)
     for name, size in FILE_BYTES.items():
-        with open(folder / name, "wb") as file:
-            file.write(os.urandom(min(size, 8 * MIB)))
-            file.truncate(size)
+        (folder / name).write_bytes(os.urandom(size))
         (folder / name).chmod(0o644)
 
 

@@ -142,5 +142,7 @@ def make_site(folder):
     (folder / "small.txt").write_text("small")
     (folder / "medium.bin").write_bytes(random.Random(1).randbytes(1 << 20))
     with open(folder / "big.bin", "wb") as big:
+        # Written, so that it is in memory: a stream that waits for the disk yields its share.
+        big.write(bytes(32 << 20))
         big.truncate(1 << 30)
     return folder
