@@ -2,6 +2,7 @@
 
 #include <sys/random.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdio>
 #include <memory>
@@ -46,6 +47,12 @@ std::string urls_of(const ListenerConfig& listener, const net::Address& bound) {
     if (route.kind == RouteKind::wamp) urls += " ws" + rest + route.path;
   }
   return urls;
+}
+
+bool has_asgi_route(const Config& config) {
+  return std::ranges::any_of(config.listeners, [](const ListenerConfig& listener) {
+    return std::ranges::count(listener.routes, RouteKind::asgi, &RouteConfig::kind) > 0;
+  });
 }
 
 // The lane and site of one loop.
@@ -95,7 +102,10 @@ class Broker {
     wamp::Realm& realm = router_.add_realm(config.name);
     const Limits& limits = config_.limits;
     realm.add_service(std::make_unique<QueueService>(realm, channels::Settings{limits.channels}));
-    realm.add_service(std::make_unique<asgi::Dispatcher>(realm, limits.asgi));
+    // Elsewhere a worker would wait for ever, so it is told that there is no such procedure.
+    if (has_asgi_route(config_) && config.name == config_.realms.front().name) {
+      realm.add_service(std::make_unique<asgi::Dispatcher>(realm, limits.asgi));
+    }
   }
 
   void listen(const ListenerConfig& listener) {

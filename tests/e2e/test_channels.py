@@ -64,6 +64,16 @@ def test_http_waits_for_a_message_even_past_the_idle_timeout(start_server):
         assert waiting.result().json() == {"n": 1}
 
 
+def test_a_waiting_http_reader_is_told_of_a_shutdown(server):
+    client = server.wamp()
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        waiting = pool.submit(server.get, "/channels/c?wait=500")
+        wait_until(lambda: stats(client)["readers"])
+        client.close()
+        server.stop()
+        assert waiting.result().status == 503
+
+
 def test_an_http_reader_that_left_takes_nothing(server):
     client, sock = server.wamp(), server.connect()
     sock.sendall(b"GET /channels/c?wait=500 HTTP/1.1\r\nHost: localhost\r\n\r\n")

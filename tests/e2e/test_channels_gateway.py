@@ -1,8 +1,10 @@
 """--asgi, with a worker that speaks the protocol of docs/workers.md by hand."""
 import concurrent.futures
+import functools
 import http.client
 import subprocess
 
+import msgpack
 import pytest
 
 from support import DEADLINE, Closed, Code, run_weir
@@ -115,6 +117,28 @@ def test_without_a_worker_a_request_waits_and_then_gets_503(start_server, gatewa
     worker = Worker(gateway)
     worker.respond(worker.take("http")[0])
     assert response_on(sock).status == 200
+
+
+def test_a_worker_is_refused_where_no_request_could_come(server):
+    reply = server.wamp().call("weir.asgi.serve", receive_progress=True)
+    assert reply[4] == "wamp.error.no_such_procedure"
+
+
+def test_the_line_for_a_worker_is_limited(start_server, pool):
+    server = start_server("--asgi", "/", "--limit", "worker_wait=500s", "--limit", "worker_queue=1")
+    answers = [pool.submit(server.get, "/") for _ in range(2)]
+    assert next(concurrent.futures.as_completed(answers)).result().status == 503
+    worker = Worker(server)
+    worker.respond(worker.take("http")[0])
+    assert sorted(answer.result().status for answer in answers) == [200, 503]
+
+
+def test_a_workers_broken_text_does_not_break_the_websocket(gateway, pool):
+    worker = Worker(gateway)
+    socket, reply = open_socket(gateway, worker, pool)
+    worker.client.encode = functools.partial(msgpack.packb, unicode_errors="surrogatepass")
+    worker.send("message", reply, "a\ud83d")
+    assert socket.receive().startswith("a\ufffd")
 
 
 def test_workers_share_the_load_within_their_concurrency(gateway):
