@@ -125,6 +125,12 @@ class MessageReader {
       read_element(Slot::details);
       return true;
     }
+    if (is_at_opaque_text()) {
+      std::string bytes;
+      encode(Format::msgpack, Binary{std::string(in_.text())}, bytes);
+      message_.payload = Payload::parse(Format::msgpack, bytes);
+      return true;
+    }
     codec::PayloadReader payload;
     payload.read_args(in_);
     const bool has_kwargs = move_to(list, "kwargs");
@@ -132,6 +138,12 @@ class MessageReader {
     element_name_ = "payload";
     message_.payload = payload.finish(Scanner::format);
     return has_kwargs;
+  }
+
+  // The spec's vectors give an opaque payload as text, but Autobahn's readers take only bytes.
+  bool is_at_opaque_text() {
+    return in_.peek() == Shape::text && !in_.is_at_bytes() &&
+           message_.details["enc_algo"].text() != nullptr;
   }
 
   void read_element(Slot slot) {

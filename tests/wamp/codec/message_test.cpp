@@ -121,6 +121,11 @@ TEST(Message, PayloadsAreUntouchedBetweenLikeSerializers) {
   }
 }
 
+TEST(Message, OpaqueTextBecomesBytes) {
+  EXPECT_EQ(relayed(json, R"([70,1,{"enc_algo":"cryptobox"},"abc"])", json),
+            R"([70,1,{"enc_algo":"cryptobox"},"\u0000YWJj"])");
+}
+
 TEST(Message, PythonsNanBecomesNull) {
   EXPECT_EQ(relayed(json, R"([70,1,{"a":NaN},[NaN, "NaN"],{"k":-Infinity}])", json),
             R"([70,1,{"a":null},[null, "NaN"],{"k":null}])");
