@@ -29,6 +29,11 @@ struct Limits {
   std::size_t idempotency_keys = 1'000'000;
   std::chrono::milliseconds idempotency_window{3'600'000};
   std::chrono::milliseconds authorizer_timeout{5000};
+  std::chrono::milliseconds authenticator_timeout{5000};
+  // From one address within the window: as one user, and in all. Zero for no limit.
+  std::size_t failed_logins_per_user = 10;
+  std::size_t failed_logins_per_address = 60;
+  std::chrono::milliseconds failed_login_window{60'000};
   // From connecting to WELCOME.
   std::chrono::milliseconds join_timeout{10'000};
   // How long one progressive call with a slow reader may hold up its sender's other calls.

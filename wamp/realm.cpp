@@ -2,6 +2,7 @@
 
 #include "wamp/auth/gate.hpp"
 #include "wamp/history/history_meta.hpp"
+#include "wamp/login/authentication.hpp"
 #include "wamp/meta/directory_meta.hpp"
 #include "wamp/meta/session_meta.hpp"
 #include "wamp/meta/testaments.hpp"
@@ -11,6 +12,7 @@
 #include "wamp/pubsub/topics.hpp"
 #include "wamp/rpc/calls.hpp"
 #include "wamp/rpc/procedures.hpp"
+#include "wamp/sessions.hpp"
 
 namespace weir::wamp {
 
@@ -27,6 +29,7 @@ Realm::Realm(Router& router, std::string name)
   add_service(make_session_meta(*this));
   add_service(make_directory_meta(*this));
   add_service(make_testaments(*this));
+  add_service(router.sessions().authentication().make_service());
 }
 
 Realm::~Realm() = default;

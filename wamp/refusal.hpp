@@ -25,6 +25,9 @@ class Violation : public std::runtime_error {
 };
 
 namespace errors {
+inline constexpr auto authentication_denied = "wamp.error.authentication_denied";
+inline constexpr auto authentication_failed = "wamp.error.authentication_failed";
+inline constexpr auto authentication_required = "wamp.error.authentication_required";
 inline constexpr auto authorization_failed = "wamp.error.authorization_failed";
 inline constexpr auto canceled = "wamp.error.canceled";
 inline constexpr auto feature_not_supported = "wamp.error.feature_not_supported";

@@ -1,5 +1,6 @@
 #include "wamp/router.hpp"
 
+#include "wamp/login/authentication.hpp"
 #include "wamp/realm.hpp"
 #include "wamp/sessions.hpp"
 
@@ -47,9 +48,9 @@ void Router::configure(Settings settings) {
       continue;
     }
     for (Session* session : sessions) {
-      const auto& permissions = session->identity->permissions;
-      sessions_->renew_permissions(*session,
-                                   permissions ? permissions->granted() : std::vector<Rule>());
+      Authentication& authentication = sessions_->authentication();
+      if (session->realm == nullptr || !authentication.review(*session)) continue;
+      sessions_->renew_permissions(*session, authentication.granted_to(*session));
     }
   }
 }

@@ -23,6 +23,15 @@ struct ClientCertificate {
   // In hex.
   std::string serial;
   flow::WallTime expiry;
+
+  // The last, which is the most specific. Empty if there is none.
+  std::string common_name() const {
+    std::string name;
+    for (const auto& [key, text] : subject) {
+      if (key == "cn") name = text;
+    }
+    return name;
+  }
 };
 
 struct Credentials {

@@ -1,6 +1,7 @@
 // The ways in which clients may log in, as plain data. A method that is absent is refused.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <optional>
 #include <string>
@@ -71,6 +72,9 @@ struct Logins {
   std::optional<LoginMethod> certificate;
   std::optional<TokenLogin> token;
 
+  // If not empty, the only realms that these logins lead to.
+  std::vector<std::string> realms;
+
   // Cryptosign is refused unless the signature is bound to the TLS connection.
   bool requires_channel_binding = false;
   // If not empty, the role of every verified certificate that is not listed, in place of asking an
@@ -87,6 +91,10 @@ struct Logins {
   std::string decoy_secret;
   // What those look like until a dynamic authenticator has given a first real answer.
   std::optional<Salting> decoy_salting;
+
+  bool leads_to(const std::string& realm) const {
+    return realms.empty() || std::find(realms.begin(), realms.end(), realm) != realms.end();
+  }
 };
 
 }  // namespace weir::wamp

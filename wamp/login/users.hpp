@@ -65,6 +65,7 @@ class Users {
   std::vector<const User*> named(std::string_view authid) const;
   // Without an authid, only a proof that belongs to one user alone finds anybody.
   const User* find(std::string_view proof, std::string_view authid) const;
+  bool has_proof(std::string_view proof) const { return by_proof_.contains(proof); }
   bool is_shared_salt(const std::string& salt) const;
 
  private:
