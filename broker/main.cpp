@@ -8,6 +8,7 @@
 #include "broker/config/limit_table.hpp"
 #include "broker/embedded.hpp"
 #include "broker/log/log.hpp"
+#include "broker/login/token_command.hpp"
 #include "broker/server/serve.hpp"
 
 namespace weir::broker {
@@ -54,19 +55,43 @@ void add_serve_command(CLI::App& app, ServeFlags& flags) {
   serve.footer("Limits, with their defaults:\n" + list_limits({}));
 }
 
+void add_token_command(CLI::App& app, TokenFlags& flags) {
+  CLI::App& token = *app.add_subcommand("token", "Print a JSON Web Token to log in with");
+  const auto add = [&](const char* name, const char* form, auto& value, const char* help) {
+    token.add_option(name, value, help)->option_text(form)->allow_extra_args(false);
+  };
+  add("--key", "FILE", flags.key_file, "A PEM private key, or an HS256 secret");
+  add("--key-id", "ID", flags.key_id, "The key's `kid`");
+  add("--authid", "NAME", flags.authid, "Who the holder is (default: a random name)");
+  add("--role", "ROLE", flags.role, "The holder's role");
+  add("--realm", "REALM", flags.realm, "The only realm where the token counts");
+  add("--expires", "TIME", flags.expires, "Such as 15m or 30d, or never (default 1h)");
+  add("--allow", "ACTION=PATTERN", flags.grants, "Such as 'subscribe=news.*'; repeatable");
+  add("--issuer", "NAME", flags.issuer, "The claim `iss`");
+  add("--audience", "NAME", flags.audience, "The claim `aud`");
+}
+
 int run(int count, char** arguments) {
   CLI::App app("Weir, a real-time messaging broker", "weir");
   app.set_version_flag("--version", "weir " + std::string(version));
   app.require_subcommand(0, 1);
   ServeFlags flags;
   add_serve_command(app, flags);
+  TokenFlags token_flags;
+  add_token_command(app, token_flags);
   try {
     app.parse(count, arguments);
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
-    const std::string command = app.got_subcommand("serve") ? "weir serve" : "weir";
+    const std::string command = app.get_subcommands().empty()
+                                    ? "weir"
+                                    : "weir " + app.get_subcommands().front()->get_name();
     return complain(error.what() + ("; see `" + command + " --help`"), usage_status);
+  }
+  if (app.got_subcommand("token")) {
+    std::puts(mint_token(token_flags, {}, std::chrono::system_clock::now()).c_str());
+    return 0;
   }
   if (!app.got_subcommand("serve")) {
     return complain("name a command, such as `weir serve`; see `weir --help`", usage_status);

@@ -63,6 +63,10 @@ struct RouteConfig {
   std::string path;
   // For `files`.
   std::string directory;
+  // A key of wamp::Settings::logins. Empty for the realm's own.
+  std::string logins;
+  // If not empty, every request has this role, whatever its credentials.
+  std::string role;
 };
 
 // The place among other responses of everything at or under a path.
@@ -83,6 +87,8 @@ struct ListenerConfig {
   net::Address address;
   // None for clear text. The first is for clients that name no other.
   std::vector<net::Certificate> certificates;
+  // As RouteConfig::logins.
+  std::string raw_socket_logins;
   // Tried in order.
   std::vector<RouteConfig> routes;
   std::vector<PriorityRule> priorities;

@@ -12,8 +12,9 @@ namespace weir::broker {
 
 // As a handler, it stands for its own route and all those after it.
 struct Dispatcher::Mount final : net::HttpHandler {
-  Mount(const Dispatcher& owner, const RouteConfig& config)
+  Mount(const Dispatcher& owner, const RouteConfig& settings)
       : dispatcher(owner),
+        config(settings),
         index(owner.mounts_.size()),
         path(config.path),
         route(make_route(config)),
@@ -22,6 +23,7 @@ struct Dispatcher::Mount final : net::HttpHandler {
   void handle(net::Exchange& exchange) override { dispatcher.dispatch(exchange, index); }
 
   const Dispatcher& dispatcher;
+  const RouteConfig& config;
   std::size_t index;
   std::string_view path;
   std::unique_ptr<Route> route;
@@ -94,6 +96,7 @@ bool Dispatcher::offer(Visit& visit, std::size_t index) const {
       return true;
     }
   }
+  visit.route = &mount.config;
   visit.rest = path_under(mount.path, visit.path).value_or("");
   const std::size_t next = find_mount(visit.path, index + 1);
   visit.next = next < mounts_.size() ? mounts_[next].get() : nullptr;

@@ -27,6 +27,8 @@ struct Visit {
   net::Priority priority;
   // The later routes, if one of them could take the request. Unlike the visit, this may be kept.
   net::HttpHandler* next = nullptr;
+  // Of the route that is being offered the request.
+  const RouteConfig* route = nullptr;
 
   const net::Request& request() const { return exchange.request(); }
   // Throws HttpError 405 for any other method.

@@ -1,6 +1,7 @@
 // /socket/TOPIC: a plain WebSocket whose messages are the events of one topic.
 #include <simdjson.h>
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
@@ -49,7 +50,7 @@ MessageKind append_plain_form(const wamp::Event& event, std::string& out) {
 class SocketSession final : public net::MessageHandler, private wamp::Peer {
  public:
   explicit SocketSession(const Visit& visit)
-      : Peer(visit.site.lane, transport_of(visit.exchange.remote(), "socket")),
+      : Peer(visit.site.lane, transport_of(visit, "socket")),
         site_(visit.site),
         topic_(visit.rest) {
     submit(hello_message(realm_of(visit)));
@@ -58,6 +59,9 @@ class SocketSession final : public net::MessageHandler, private wamp::Peer {
 
   // The ERROR that ended the session before it had a socket, if any did.
   const Message* refusal() const { return refusal_.get(); }
+  bool is_decided() const { return is_subscribed_ || refusal_; }
+  // Called once, and must not destroy the session.
+  void when_decided(std::function<void()> listener) { on_decided_ = std::move(listener); }
   void attach(net::MessageSocket& socket) { socket_ = &socket; }
 
  private:
@@ -104,6 +108,7 @@ class SocketSession final : public net::MessageHandler, private wamp::Peer {
 
   void on_message(Message& message) override {
     switch (message.type) {
+      case Type::subscribed: is_subscribed_ = true; return report_decision();
       case Type::unsubscribed: message.uri = "weir.error.subscription_revoked"; break;
       case Type::abort:
       case Type::goodbye: message.payload = explanation_of(message); break;
@@ -116,6 +121,11 @@ class SocketSession final : public net::MessageHandler, private wamp::Peer {
       socket_->close(message.uri == shutdown_reason ? 1001 : 1008, message.uri);
     }
     end();
+    report_decision();
+  }
+
+  void report_decision() {
+    if (on_decided_) std::exchange(on_decided_, nullptr)();
   }
 
   void end() {
@@ -130,7 +140,47 @@ class SocketSession final : public net::MessageHandler, private wamp::Peer {
   std::unique_ptr<Message> refusal_;
   flow::Pause hold_;
   wamp::Id last_request_ = 0;
+  std::function<void()> on_decided_;
+  bool is_subscribed_ = false;
   bool has_ended_ = false;
+};
+
+// Takes the session if the socket opens.
+void answer_handshake(std::unique_ptr<SocketSession>& session, const Site& site, Reply& reply) {
+  if (const Message* refusal = session->refusal()) {
+    const int status = refusal->type == Type::error ? status_of(refusal->uri)
+                                                    : prepare_refusal(*refusal, site, reply);
+    return reply.send_error(status, refusal->uri, refusal->payload);
+  }
+  if (net::MessageSocket* socket = net::accept_websocket(reply.exchange(), {})) {
+    session->attach(*socket);
+    socket->serve(std::move(session));
+  }
+}
+
+// Holds the handshake while an authenticator or authorizer thinks.
+class Doorway final : public flow::StreamHandler {
+ public:
+  Doorway(std::unique_ptr<SocketSession> session, Visit& visit)
+      : session_(std::move(session)),
+        reply_(std::move(visit.reply)),
+        pause_(visit.exchange.pause()) {
+    session_->when_decided([this, &site = visit.site] {
+      pause_.release();
+      answer_handshake(session_, site, reply_);
+    });
+  }
+
+  void on_data(std::span<char> /*bytes*/) override {}
+  void on_end() override {}
+  void on_stop() override {
+    if (session_) session_->when_decided(nullptr);
+  }
+
+ private:
+  std::unique_ptr<SocketSession> session_;
+  Reply reply_;
+  flow::Pause pause_;
 };
 
 }  // namespace
@@ -143,13 +193,8 @@ void serve_socket(Visit& visit) {
   auto session = std::make_unique<SocketSession>(visit);
   // Asks the router now, while a refusal can still be an HTTP error.
   visit.site.lane.flush();
-  if (const Message* refusal = session->refusal()) {
-    return visit.reply.send_error(status_of(refusal->uri), refusal->uri, refusal->payload);
-  }
-  net::MessageSocket* socket = net::accept_websocket(visit.exchange, {});
-  if (socket == nullptr) return;
-  session->attach(*socket);
-  socket->serve(std::move(session));
+  if (session->is_decided()) return answer_handshake(session, visit.site, visit.reply);
+  visit.exchange.serve(std::make_unique<Doorway>(std::move(session), visit));
 }
 
 }  // namespace weir::broker

@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "broker/routes/routes.hpp"
+#include "broker/sessions/joining.hpp"
 #include "broker/sessions/wire_session.hpp"
 #include "net/websocket.hpp"
 
@@ -31,9 +32,9 @@ void serve_wamp(Visit& visit) {
   visit.require_method({"GET"});
   const auto& [name, format] = choose_subprotocol(visit.request());
   visit.set_endless_priority();
-  const net::Remote remote = visit.exchange.remote();
+  wamp::Transport transport = transport_of(visit, "websocket");
   if (net::MessageSocket* socket = net::accept_websocket(visit.exchange, {.subprotocol = name})) {
-    serve_wamp_websocket(*socket, format, remote, visit.site);
+    serve_wamp_websocket(*socket, format, std::move(transport), visit.site);
   }
 }
 

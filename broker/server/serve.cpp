@@ -115,8 +115,10 @@ class Broker {
     protocols.http2 = [&dispatcher](net::Connection& connection, const net::Remote& remote) {
       h2::serve(connection, remote, dispatcher);
     };
-    protocols.raw_socket = [this](net::Connection& connection, const net::Remote& remote) {
-      serve_raw_socket(connection, remote, *sites_[connection.loop().index()]);
+    protocols.raw_socket = [this, &listener](net::Connection& connection,
+                                             const net::Remote& remote) {
+      serve_raw_socket(connection, remote, listener.raw_socket_logins,
+                       *sites_[connection.loop().index()]);
     };
     std::shared_ptr<net::TlsServer> tls;
     if (!listener.certificates.empty()) {

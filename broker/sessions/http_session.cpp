@@ -6,7 +6,7 @@
 namespace weir::broker {
 
 HttpSession::HttpSession(Visit& visit, bool is_transient)
-    : Peer(visit.site.lane, transport_of(visit.exchange.remote(), "http", is_transient)),
+    : Peer(visit.site.lane, transport_of(visit, "http", is_transient)),
       site_(visit.site),
       reply_(visit.exchange) {
   // At once, or a slow upload would miss the deadline for joining.
@@ -62,9 +62,7 @@ void HttpSession::drop_collected() {
 void HttpSession::on_message(wamp::Message& message) {
   guarded([&] {
     if (message.type == wamp::Type::abort || message.type == wamp::Type::goodbye) {
-      const int status = status_of(message.uri);
-      // No callee is involved: a reason without a status of its own is the router's verdict.
-      fail(status == 502 ? 403 : status, message.uri, explanation_of(message));
+      fail(prepare_refusal(message, site_, reply_), message.uri, explanation_of(message));
     } else if (message.type != wamp::Type::welcome) {
       on_answer(message);
     }

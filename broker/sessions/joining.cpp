@@ -1,6 +1,10 @@
 #include "broker/sessions/joining.hpp"
 
+#include <algorithm>
 #include <utility>
+
+#include "broker/login/credentials.hpp"
+#include "wamp/refusal.hpp"
 
 namespace weir::broker {
 namespace {
@@ -19,6 +23,35 @@ std::string realm_of(const Visit& visit) {
 
 wamp::Transport transport_of(const net::Remote& remote, std::string_view type, bool is_transient) {
   return {type, remote.address, remote.port, remote.is_secure, is_transient};
+}
+
+wamp::Transport transport_of(const Visit& visit, std::string_view type, bool is_transient) {
+  const net::Remote& remote = visit.exchange.remote();
+  wamp::Transport transport = transport_of(remote, type, is_transient);
+  transport.credentials = credentials_of(visit.request(), visit.query, remote, *visit.route);
+  return transport;
+}
+
+int prepare_refusal(const wamp::Message& farewell, const Site& site, Reply& reply) {
+  const int status = status_of(farewell.uri);
+  if (status == 401) {
+    // Not Basic, for which a browser would ask its user, and then send the answer for any page.
+    const bool is_missing = farewell.uri == wamp::errors::authentication_required;
+    reply.add_header("www-authenticate", is_missing
+                                             ? R"(Bearer realm="weir")"
+                                             : R"(Bearer realm="weir", error="invalid_token")");
+  }
+  if (farewell.uri == wamp::errors::rate_limited) {
+    const wamp::Limits& limits = site.config.limits.wamp;
+    const auto allowance = [](std::size_t count) { return count == 0 ? SIZE_MAX : count; };
+    const std::size_t fewest = std::min(allowance(limits.failed_logins_per_user),
+                                        allowance(limits.failed_logins_per_address));
+    const auto window = std::chrono::ceil<std::chrono::seconds>(limits.failed_login_window);
+    reply.add_header("retry-after",
+                     std::to_string(static_cast<std::size_t>(window.count() - 1) / fewest + 1));
+  }
+  // No callee is involved: a reason without a status of its own is the router's verdict.
+  return status == 502 ? 403 : status;
 }
 
 wamp::Message hello_message(std::string realm) {

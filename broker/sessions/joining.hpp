@@ -15,6 +15,10 @@ std::string realm_of(const Visit& visit);
 // `type` is a literal.
 wamp::Transport transport_of(const net::Remote& remote, std::string_view type,
                              bool is_transient = false);
+// With the request's credentials. Throws HttpError.
+wamp::Transport transport_of(const Visit& visit, std::string_view type, bool is_transient = false);
+// The status for an ABORT or GOODBYE. Adds the headers that go with it.
+int prepare_refusal(const wamp::Message& farewell, const Site& site, Reply& reply);
 // A HELLO that announces the features that the broker's own sessions use.
 wamp::Message hello_message(std::string realm);
 

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "broker/log/log.hpp"
+#include "broker/login/credentials.hpp"
 #include "broker/sessions/joining.hpp"
 #include "broker/sessions/oversize.hpp"
 #include "net/raw_socket.hpp"
@@ -34,9 +35,9 @@ int close_code_for(const Message& farewell) {
 // Every idle subscriber has one, so it holds no buffer.
 class WireSession final : public net::MessageHandler, private wamp::Peer {
  public:
-  WireSession(net::MessageSocket& socket, Format format, bool is_raw, const net::Remote& remote,
+  WireSession(net::MessageSocket& socket, Format format, bool is_raw, wamp::Transport transport,
               Site& site)
-      : Peer(site.lane, transport_of(remote, is_raw ? "rawsocket" : "websocket")),
+      : Peer(site.lane, std::move(transport)),
         socket_(socket),
         site_(site),
         peer_limit_bytes_(socket.peer_limit_bytes()),
@@ -166,19 +167,23 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
 
 }  // namespace
 
-void serve_wamp_websocket(net::MessageSocket& socket, Format format, const net::Remote& remote,
+void serve_wamp_websocket(net::MessageSocket& socket, Format format, wamp::Transport transport,
                           Site& site) {
-  socket.serve(std::make_unique<WireSession>(socket, format, false, remote, site));
+  socket.serve(std::make_unique<WireSession>(socket, format, false, std::move(transport), site));
 }
 
-void serve_raw_socket(net::Connection& connection, const net::Remote& remote, Site& site) {
+void serve_raw_socket(net::Connection& connection, const net::Remote& remote,
+                      const std::string& logins, Site& site) {
   static const std::vector<int> serializers{1, 2, 3};
   static constexpr Format formats[] = {Format::json, Format::msgpack, Format::cbor};
-  net::accept_raw_socket(connection, connection.loop(), serializers,
-                         [remote, &site](net::MessageSocket& socket, int serializer) {
-                           socket.serve(std::make_unique<WireSession>(
-                               socket, formats[serializer - 1], true, remote, site));
-                         });
+  wamp::Transport transport = transport_of(remote, "rawsocket");
+  transport.credentials = credentials_of(remote, logins);
+  net::accept_raw_socket(
+      connection, connection.loop(), serializers,
+      [transport = std::move(transport), &site](net::MessageSocket& socket, int serializer) {
+        socket.serve(
+            std::make_unique<WireSession>(socket, formats[serializer - 1], true, transport, site));
+      });
 }
 
 }  // namespace weir::broker

@@ -5,12 +5,14 @@
 #include "net/connection.hpp"
 #include "net/message_socket.hpp"
 #include "wamp/codec/format.hpp"
+#include "wamp/identity.hpp"
 
 namespace weir::broker {
 
 void serve_wamp_websocket(net::MessageSocket& socket, wamp::Format format,
-                          const net::Remote& remote, Site& site);
+                          wamp::Transport transport, Site& site);
 // The connection's input starts with the client's handshake.
-void serve_raw_socket(net::Connection& connection, const net::Remote& remote, Site& site);
+void serve_raw_socket(net::Connection& connection, const net::Remote& remote,
+                      const std::string& logins, Site& site);
 
 }  // namespace weir::broker
