@@ -48,6 +48,7 @@ enum class RouteKind : std::uint8_t {
   publish,
   call,
   events,
+  presence,
   socket,
   channels,
   groups,

@@ -1,6 +1,7 @@
 // A response in the text/event-stream format, kept alive by comments while it is idle.
 #pragma once
 
+#include <functional>
 #include <string_view>
 
 #include "broker/http/reply.hpp"
@@ -12,8 +13,9 @@ namespace weir::broker {
 
 class EventStream {
  public:
-  // Sends the head and a comment, which makes proxies pass the head on.
-  EventStream(Reply& reply, Site& site);
+  // Sends the head and a comment, which makes proxies pass the head on. `on_idle` is called with
+  // each later comment.
+  EventStream(Reply& reply, Site& site, std::function<void()> on_idle = {});
 
   // `json` is on one line. With an empty name, the event reaches `onmessage`.
   void send(std::string_view name, std::string_view json);
@@ -29,6 +31,7 @@ class EventStream {
   flow::Consumer& output_;
   flow::Duration comment_interval_;
   flow::Timer timer_;
+  std::function<void()> on_idle_;
   bool is_idle_ = true;
 };
 

@@ -29,6 +29,8 @@ constexpr ErrorStatus error_statuses[] = {
     {"wamp.error.payload_size_exceeded", 413},
     {"weir.error.limit_exceeded", 429},
     {"weir.error.rate_limited", 429},
+    {"wamp.error.authorization_failed", 403},
+    {"weir.error.storage_failed", 507},
     {"weir.error.channel_full", 429},
     {"weir.error.message_too_large", 413},
     {"weir.error.invalid_name", 400},

@@ -1,5 +1,6 @@
 // GET /events: subscriptions as server-sent events.
 #include <algorithm>
+#include <charconv>
 #include <optional>
 #include <string>
 #include <utility>
@@ -16,9 +17,18 @@ namespace {
 using wamp::Message;
 using wamp::Type;
 
-// Browsers keep this id without firing an event, and so name one when they reconnect, even if no
-// event had reached them.
-constexpr std::string_view opening_id = "id: 0\n\n";
+constexpr wamp::Id cursor_request = 0;
+
+// A browser that reconnects repeats its URL, so the header is the newer of the two.
+std::optional<wamp::Id> cursor_of(const Visit& visit) {
+  std::string_view text = net::find_header(visit.request().headers, "last-event-id").value_or("");
+  if (text.empty()) text = visit.query.find("since").value_or("");
+  if (text.empty()) return std::nullopt;
+  wamp::Id cursor = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), cursor);
+  // No publication has the id 0, so the router reports a gap for it.
+  return error == std::errc() && end == text.end() && cursor <= wamp::max_id ? cursor : 0;
+}
 
 std::vector<Message> subscriptions_of(const Visit& visit) {
   const std::vector<std::string_view> topics = visit.query.find_all("topic");
@@ -31,6 +41,7 @@ std::vector<Message> subscriptions_of(const Visit& visit) {
   if (matches.size() > 1 && matches.size() != topics.size()) {
     throw bad_request("give match once for all topics, or once for each");
   }
+  const std::optional<wamp::Id> cursor = cursor_of(visit);
   std::vector<Message> requests;
   requests.reserve(topics.size());
   for (std::size_t i = 0; i < topics.size(); ++i) {
@@ -43,45 +54,55 @@ std::vector<Message> subscriptions_of(const Visit& visit) {
                         .request = i + 1,
                         .uri = std::string(topics[i]),
                         .details = {{"match", match}}});
+    if (cursor) requests.back().details.append("since", *cursor);
   }
   return requests;
 }
 
-bool asks_to_resume(const Visit& visit) {
-  return !net::find_header(visit.request().headers, "last-event-id").value_or("").empty() ||
-         !visit.query.find("since").value_or("").empty();
-}
-
 class EventSession final : public HttpSession {
  public:
-  EventSession(Visit& visit, std::vector<Message> subscriptions, bool is_resuming)
-      : HttpSession(visit, false), unconfirmed_(subscriptions.size()), is_resuming_(is_resuming) {
+  EventSession(Visit& visit, std::vector<Message> subscriptions)
+      : HttpSession(visit, false), unconfirmed_(subscriptions.size()) {
+    // Until every subscription stands, so that their replays merge into one order.
+    pause_events(true);
     for (Message& subscription : subscriptions) request(std::move(subscription));
+    ask_for_cursor();
   }
 
  private:
   void on_data(std::span<char> /*bytes*/) override {}
+
+  // An id without data fires no event, but is what a browser resumes from. It gives a new stream
+  // its first cursor, and keeps that of a quiet one from expiring.
+  void ask_for_cursor() {
+    request({.type = Type::call, .request = cursor_request, .uri = "weir.history.cursor"});
+  }
 
   void on_answer(Message& answer) override {
     if (answer.type == Type::error) return fail(status_of(answer.uri), answer.uri, answer.payload);
     if (answer.type == Type::unsubscribed) {
       throw HttpError(403, "weir.error.subscription_revoked", "a subscription was revoked");
     }
+    if (answer.type == Type::result) {
+      const wamp::Id cursor = answer.payload.args().at(0).unsigned_integer().value_or(0);
+      if (std::exchange(last_id_, cursor) == cursor) return;
+      return exchange().write("id: " + std::to_string(cursor) + "\n\n");
+    }
     // Only now, so that whatever is published once the client has the head will reach it.
     if (--unconfirmed_ > 0) return;
-    stream_.emplace(reply(), site());
-    if (is_resuming_) {
-      send_gap("weir.error.history_unavailable");
-    } else {
-      exchange().write(opening_id);
-    }
+    stream_.emplace(reply(), site(), [this] { ask_for_cursor(); });
+    pause_events(false);
   }
 
   void on_event(wamp::Delivery& delivery) override {
     const wamp::Event& event = delivery.event();
-    // An event that matches several subscriptions is delivered for each of them in a row.
-    if (!stream_ || std::exchange(last_publication_, event.publication) == event.publication)
+    if (event.is_gap) {
+      if (!std::exchange(follows_gap_, true)) send_gap(*event.details["gap"].text());
       return;
+    }
+    // An event that matches several subscriptions is delivered for each of them in a row.
+    if (!stream_ || std::exchange(last_id_, event.publication) == event.publication) return;
+    follows_gap_ = false;
     stream_->send(delivery.encoded(wamp::Delivery::Custom::event_stream, [&](std::string& out) {
       out.append("id: ").append(std::to_string(event.publication)).append("\ndata: ");
       append_event_json(event, out);
@@ -90,7 +111,7 @@ class EventSession final : public HttpSession {
   }
 
   void on_late_error(std::string_view uri, const wamp::Payload& /*payload*/) override {
-    // Nothing was dropped at a shutdown; the client hears of a gap if it comes back.
+    // Nothing was dropped at a shutdown; the client resumes, or hears of a gap, if it comes back.
     if (uri != shutdown_reason) send_gap(uri);
     exchange().end();
   }
@@ -103,8 +124,8 @@ class EventSession final : public HttpSession {
 
   std::optional<EventStream> stream_;
   std::size_t unconfirmed_;
-  wamp::Id last_publication_ = 0;
-  bool is_resuming_;
+  wamp::Id last_id_ = 0;
+  bool follows_gap_ = false;
 };
 
 }  // namespace
@@ -112,8 +133,7 @@ class EventSession final : public HttpSession {
 void serve_events(Visit& visit) {
   visit.require_method({"GET"});
   visit.set_endless_priority();
-  visit.exchange.serve(
-      std::make_unique<EventSession>(visit, subscriptions_of(visit), asks_to_resume(visit)));
+  visit.exchange.serve(std::make_unique<EventSession>(visit, subscriptions_of(visit)));
 }
 
 }  // namespace weir::broker

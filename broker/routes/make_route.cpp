@@ -67,6 +67,7 @@ std::unique_ptr<Route> make_route(const RouteConfig& config) {
     case RouteKind::publish: return route_of(serve_publish);
     case RouteKind::call: return route_of(serve_call);
     case RouteKind::events: return route_of(serve_events);
+    case RouteKind::presence: return route_of(serve_presence);
     case RouteKind::socket: return route_of(serve_socket, {.has_subpaths = true});
     case RouteKind::channels: return make_channels_route();
     case RouteKind::groups: return make_groups_route();

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "wamp/login/credentials.hpp"
+
 namespace weir::wamp {
 
 void Client::send(std::string_view json) {
@@ -76,6 +78,27 @@ Client& Rig::join(std::string_view details) {
   client.send("[1,\"realm1\"," + std::string(details) + "]");
   if (client.take().type != Type::welcome) throw std::runtime_error("no WELCOME came");
   return client;
+}
+
+Client& Rig::join_as(RoleSettings role) {
+  auto credentials = std::make_shared<Credentials>();
+  credentials->role = role.name;
+  if (!settings.roles.contains(role.name)) set_role(std::move(role));
+  Client& client = connect({.type = "test", .credentials = std::move(credentials)});
+  client.ask("[1,\"realm1\"," + std::string(all_features) + "]");
+  return client;
+}
+
+void Rig::set_role(RoleSettings role) {
+  settings.is_open = false;
+  std::shared_ptr<const Role>& entry = settings.roles[role.name];
+  entry = std::make_shared<const Role>(std::move(role));
+  configure();
+}
+
+void Rig::configure() {
+  lanes_.front()->with_router([&](Router& locked) { locked.configure({{{"realm1", settings}}}); });
+  settle();
 }
 
 void Rig::settle() {

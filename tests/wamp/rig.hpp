@@ -38,10 +38,15 @@ class Client : public Peer {
 
   std::deque<Message> inbox;
   bool is_held = false;
+  // Unless zero, the client reports congestion after this many more events.
+  std::size_t congest_after = 0;
 
  private:
   void on_message(Message& message) override { inbox.push_back(std::move(message)); }
-  void on_event(Delivery& delivery) override { inbox.push_back(delivery.message()); }
+  void on_event(Delivery& delivery) override {
+    inbox.push_back(delivery.message());
+    if (congest_after != 0 && --congest_after == 0) set_congested(true);
+  }
   void on_hold(bool held) override { is_held = held; }
 
   Rig& rig_;
@@ -62,12 +67,18 @@ class Rig {
   // Clients go to the lanes in turn.
   Client& connect(Transport transport = {.type = "test"});
   Client& join(std::string_view details = all_features);
+  // Adds the role to the realm, which closes it to others, and joins with it.
+  Client& join_as(RoleSettings role);
+  void set_role(RoleSettings role);
+  // Applies `settings`.
+  void configure();
   // Runs the lanes that have work, until none has.
   void settle();
   void flush(std::size_t lane);
   void advance(flow::Duration span);
 
   std::vector<std::string> warnings;
+  RealmSettings settings;
   flow::Clock clock;
   Router router;
   Realm& realm;

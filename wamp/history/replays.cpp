@@ -10,12 +10,12 @@ namespace weir::wamp {
 void Replays::begin(Session& subscriber, const Listing& subscription, Id cursor, bool is_allowed) {
   const std::uint64_t head = history_.head();
   const auto position = history_.sequence_of(cursor);
-  if (!position) return send_gap(subscriber, subscription.id, head, "unknown_cursor");
+  if (!position) return send_gap(subscriber, subscription.id, head, "weir.gap.unknown_cursor");
   if (!History::is_recorded(subscription.uri)) {
-    return send_gap(subscriber, subscription.id, head, "not_kept");
+    return send_gap(subscriber, subscription.id, head, "weir.gap.not_kept");
   }
   if (*position == head) return;
-  if (!is_allowed) return send_gap(subscriber, subscription.id, head, "not_allowed");
+  if (!is_allowed) return send_gap(subscriber, subscription.id, head, "weir.gap.not_allowed");
 
   std::shared_ptr<Replay>& replay = replays_[&subscriber];
   if (!replay) replay = std::make_shared<Replay>();
@@ -90,7 +90,8 @@ void Replays::send_event(Session& subscriber, const Replay& replay, Event&& even
     if (!track.span.has(shared->sequence)) return;
     // The session that it was or was not for is gone, and may have been this client's.
     if (shared->recipients && shared->recipients->names_sessions()) {
-      return send_gap(subscriber, track.subscription, shared->sequence, "addressed_by_session");
+      return send_gap(subscriber, track.subscription, shared->sequence,
+                      "weir.gap.addressed_by_session");
     }
     router_.post().send(subscriber, {.kind = Mail::Kind::replayed,
                                      .names_topic = track.match != Match::exact,
@@ -103,7 +104,7 @@ void Replays::report_loss(Session& subscriber, Track& track, std::uint64_t lost_
   lost_upto = std::min(lost_upto, track.span.upto);
   if (lost_upto <= std::max(track.span.after, track.told_upto)) return;
   track.told_upto = lost_upto;
-  send_gap(subscriber, track.subscription, track.span.after, "expired");
+  send_gap(subscriber, track.subscription, track.span.after, "weir.gap.expired");
 }
 
 void Replays::send_gap(Session& subscriber, Id subscription, std::uint64_t sequence,

@@ -20,6 +20,7 @@ class EventStream:
         self.response = connection.getresponse()
         self.status, self.headers = self.response.status, self.response.headers
         self.comments = []
+        self.last_id = None
 
     def __iter__(self):
         return self
@@ -32,6 +33,7 @@ class EventStream:
                 name, _, value = line.decode().partition(":")
                 value = value.removeprefix(" ")
                 if not line:
+                    self.last_id = fields.get("id", self.last_id)
                     if data:
                         return Event(fields.get("event", "message"), fields.get("id"),
                                      "\n".join(data))
