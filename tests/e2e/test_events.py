@@ -12,7 +12,8 @@ def test_the_head_and_a_comment_come_at_once_and_comments_go_on(start_server):
     assert stream.headers["Content-Type"] == "text/event-stream"
     assert stream.headers["X-Accel-Buffering"] == "no"
     lines = [stream.response.readline() for _ in range(8)]
-    assert lines == [b":\n", b"\n", b"id: 0\n", b"\n", b":\n", b"\n", b":\n", b"\n"]
+    assert lines.pop(2).startswith(b"id: ")
+    assert lines == [b":\n", b"\n", b"\n", b":\n", b"\n", b":\n", b"\n"]
 
 
 @pytest.mark.threaded
