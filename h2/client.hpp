@@ -22,6 +22,7 @@ struct ClientRequest {
   std::string target = "/";
   // Asks for a tunnel (RFC 8441), such as "websocket". The method is then ignored.
   std::string protocol;
+  // Those that HTTP/2 forbids are left out.
   net::Headers headers;
   // If so, write the body to the stream and end() it. A tunnel always has one.
   bool has_body = false;

@@ -1,10 +1,10 @@
 #include "h2/client_endpoint.hpp"
 
-#include <absl/container/inlined_vector.h>
-
 #include <algorithm>
 #include <limits>
 #include <utility>
+
+#include "h2/fields.hpp"
 
 namespace weir::h2 {
 namespace {
@@ -72,15 +72,16 @@ ClientStream* ClientEndpoint::request(const ClientRequest& request,
   const bool is_tunnel = !request.protocol.empty();
   if (!is_open() || (is_tunnel && !takes_tunnels())) return nullptr;
 
-  absl::InlinedVector<nghttp2_nv, 16> fields{
-      to_nv(":method", is_tunnel ? "CONNECT" : std::string_view(request.method)),
-      to_nv(":scheme", options_.is_secure ? "https" : "http"),
-      to_nv(":authority", options_.authority), to_nv(":path", request.target)};
-  if (is_tunnel) fields.push_back(to_nv(":protocol", request.protocol));
+  Fields fields;
+  fields.add_own(":method", is_tunnel ? "CONNECT" : std::string_view(request.method));
+  fields.add_own(":scheme", options_.is_secure ? "https" : "http");
+  fields.add_own(":authority", options_.authority);
+  fields.add_own(":path", request.target);
+  if (is_tunnel) fields.add_own(":protocol", request.protocol);
   const std::string urgency = request.urgency ? to_field(*request.urgency) : "";
-  if (request.urgency) fields.push_back(to_nv("priority", urgency));
+  if (request.urgency) fields.add_own("priority", urgency);
   for (const auto& [name, value] : request.headers) {
-    if (!is_connection_specific(name) && name != "host") fields.push_back(to_nv(name, value));
+    if (name != "host") fields.add_if_valid(name, value);
   }
 
   const nghttp2_priority_spec spec = to_spec(request.dependency.value_or(Dependency{}));

@@ -37,11 +37,13 @@ void Endpoint::add(std::unique_ptr<Stream> stream) {
   Stream& added = *stream;
   streams_.emplace(added.id_, std::move(stream));
   scheduler_.add(added.entry_, added.id_);
+  last_found_ = &added;
 }
 
 Stream* Endpoint::find(StreamId id) const {
+  if (last_found_ != nullptr && last_found_->id_ == id) return last_found_;
   const auto at = streams_.find(id);
-  return at == streams_.end() ? nullptr : at->second.get();
+  return at == streams_.end() ? nullptr : last_found_ = at->second.get();
 }
 
 std::vector<Stream*> Endpoint::streams() const {
@@ -54,6 +56,7 @@ std::vector<Stream*> Endpoint::streams() const {
 
 void Endpoint::take_out(Stream& stream) {
   scheduler_.remove(stream.entry_);
+  last_found_ = nullptr;
   const auto at = streams_.find(stream.id_);
   retired_.push_back(std::move(at->second));
   streams_.erase(at);

@@ -114,6 +114,8 @@ class Endpoint : public flow::StreamHandler, public Session {
   FrameScanner scanner_;
   Scheduler scheduler_;
   absl::flat_hash_map<StreamId, std::unique_ptr<Stream>> streams_;
+  // nghttp2 names a stream by its id in each of a run of callbacks.
+  mutable Stream* last_found_ = nullptr;
   std::vector<std::unique_ptr<Stream>> retired_;
   std::vector<StreamId> to_tend_;
   net::Deferred chores_;

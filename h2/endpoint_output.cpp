@@ -38,8 +38,14 @@ void Endpoint::produce(std::size_t room) {
     has_more = produced_bytes_ >= room;
     const std::int32_t window = nghttp2_session_get_remote_window_size(session());
     if (has_more || window <= 0) break;
-    const auto turn = scheduler_.pick();
+    auto turn = scheduler_.pick();
     if (!turn) break;
+    // One large read of a file costs less than several small ones.
+    if (turn->is_unrivalled) {
+      const std::size_t frames =
+          (room - produced_bytes_ + largest_frame_bytes - 1) / largest_frame_bytes;
+      turn->most_bytes = frames * largest_frame_bytes;
+    }
     take_turn(*turn, window);
   }
   is_awake_ = false;

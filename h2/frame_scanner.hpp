@@ -13,6 +13,8 @@
 namespace weir::h2 {
 
 inline constexpr std::size_t frame_head_bytes = 9;
+// The payload that every peer takes.
+inline constexpr std::size_t largest_frame_bytes = 16 << 10;
 
 struct FrameHead {
   std::uint32_t length = 0;

@@ -1,18 +1,8 @@
 #include "h2/outbox.hpp"
 
-#include <algorithm>
-
-#include "h2/scheduler.hpp"
+#include <utility>
 
 namespace weir::h2 {
-
-void Outbox::append(const flow::Bytes& bytes) {
-  if (size() == 0 && bytes.size() <= Scheduler::turn_bytes) {
-    front_ = bytes;
-  } else {
-    queue_.append(bytes);
-  }
-}
 
 void Outbox::move_to(flow::Consumer& consumer, std::size_t count) {
   if (count < front_.size()) {

@@ -13,7 +13,9 @@ namespace weir::h2 {
 class Outbox {
  public:
   void append(std::string_view bytes) { queue_.append(bytes); }
-  void append(const flow::Bytes& bytes);
+  void append(const flow::Bytes& bytes) { queue_.append(bytes); }
+  // For an empty outbox. These bytes reach the consumer without a copy.
+  void start_with(const flow::Bytes& bytes) { front_ = bytes; }
 
   std::size_t size() const { return front_.size() + queue_.size(); }
   void move_to(flow::Consumer& consumer, std::size_t count);
@@ -21,7 +23,6 @@ class Outbox {
   void clear();
 
  private:
-  // One frame's worth, such as a pull producer writes, which passes through without a copy.
   flow::Bytes front_;
   flow::ByteQueue queue_;
 };

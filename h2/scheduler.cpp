@@ -79,7 +79,8 @@ std::optional<Scheduler::Turn> Scheduler::pick() {
   const unsigned waiting = active & (active - 1);
   if (waiting == 0 || waited_bytes_ < trickle_period_bytes) {
     last_turn_ = waiting == 0 ? TurnKind::alone : TurnKind::ahead_of_others;
-    return Turn{level(std::countr_zero(active)).pick().id(), turn_bytes};
+    const Share& picked = level(std::countr_zero(active)).pick();
+    return Turn{picked.id(), turn_bytes, waiting == 0 && picked.has_no_rival()};
   }
   const unsigned after_last = waiting & (~1U << last_trickled_);
   last_trickled_ = std::countr_zero(after_last != 0 ? after_last : waiting);

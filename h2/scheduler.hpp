@@ -51,6 +51,8 @@ class Scheduler {
   struct Turn {
     StreamId id;
     std::size_t most_bytes;
+    // The turns that follow are this stream's too, as things stand.
+    bool is_unrivalled = false;
   };
 
   Scheduler();

@@ -1,13 +1,12 @@
 #include "h2/server_stream.hpp"
 
-#include <absl/container/inlined_vector.h>
-
 #include <algorithm>
 #include <array>
 #include <charconv>
 #include <exception>
 #include <string>
 
+#include "h2/fields.hpp"
 #include "h2/server_endpoint.hpp"
 #include "net/http_text.hpp"
 
@@ -18,8 +17,6 @@ namespace {
 // Some clients drop a response whose stream is reset while they still send.
 constexpr std::size_t most_discarded_bytes = 1 << 20;
 constexpr std::size_t usual_field_count = 8;
-
-using Fields = absl::InlinedVector<nghttp2_nv, 16>;
 
 class Decimal {
  public:
@@ -32,11 +29,6 @@ class Decimal {
   std::array<char, 20> digits_{};
   std::size_t size_;
 };
-
-bool is_valid_field(const nghttp2_nv& field) {
-  return nghttp2_check_header_name(field.name, field.namelen) != 0 && field.name[0] != ':' &&
-         nghttp2_check_header_value(field.value, field.valuelen) != 0;
-}
 
 // What a pushed request takes over from the one that caused it, so that it gets the same variant
 // and the same permissions.
@@ -172,18 +164,16 @@ bool ServerStream::submit_head(int status, const net::Headers& headers,
                                std::optional<std::uint64_t> length, bool is_last) {
   const Decimal status_text(status);
   const Decimal length_text(length.value_or(0));
-  Fields fields{to_nv(":status", status_text.view())};
+  Fields fields;
+  fields.add_own(":status", status_text.view());
   bool needs_date = status >= 200;
   for (const auto& [text, value] : headers) {
     const std::string_view name = text;
-    if (is_connection_specific(name) || name == "content-length") continue;
     if (name == "date") needs_date = false;
-    fields.push_back(to_nv(name, net::trim(value)));
-    // A proxy in front could turn a line break in a value into a field of its own.
-    if (!is_valid_field(fields.back())) fields.pop_back();
+    if (name != "content-length") fields.add_if_valid(name, value);
   }
-  if (length) fields.push_back(to_nv("content-length", length_text.view()));
-  if (needs_date) fields.push_back(to_nv("date", net::http_date(loop().clock().wall())));
+  if (length) fields.add_own("content-length", length_text.view());
+  if (needs_date) fields.add_own("date", net::http_date(loop().clock().wall()));
   server_.wake();
   return nghttp2_submit_headers(server_.session(),
                                 is_last ? NGHTTP2_FLAG_END_STREAM : NGHTTP2_FLAG_NONE, stream_id(),
@@ -196,7 +186,8 @@ void ServerStream::respond(int status, const net::Headers& headers,
   // Any 2xx would tell the client that its tunnel is open.
   if (!request_.protocol.empty() && status / 100 == 2) status = 400;
   const bool never_has_body = status == 204 || status == 304;
-  const bool has_body = !never_has_body && length != 0 && request_.method != "HEAD";
+  const bool has_body =
+      !never_has_body && length != 0 && request_.method != std::string_view("HEAD");
   if (never_has_body) length.reset();
   if (!submit_head(status, headers, length, !has_body)) return abort();
   note_head(has_body, length);
@@ -219,20 +210,23 @@ flow::Stream& ServerStream::open_tunnel(const net::Headers& headers) {
 }
 
 bool ServerStream::push(std::string_view target) {
-  const nghttp2_nv path = to_nv(":path", target);
+  const auto* path = reinterpret_cast<const std::uint8_t*>(target.data());
   if (is_retired() || has_sent_end() || stream_id() % 2 == 0 || !server_.can_push() ||
-      !target.starts_with('/') || nghttp2_check_path(path.value, path.valuelen) == 0) {
+      !target.starts_with('/') || nghttp2_check_path(path, target.size()) == 0) {
     return false;
   }
-  Fields fields{to_nv(":method", "GET"), to_nv(":scheme", has_https_scheme_ ? "https" : "http"),
-                to_nv(":authority", request_.authority), path};
+  Fields fields;
+  fields.add_own(":method", "GET");
+  fields.add_own(":scheme", has_https_scheme_ ? "https" : "http");
+  fields.add_own(":authority", request_.authority);
+  fields.add_own(":path", target);
   net::Request request{.method = "GET",
                        .target = std::string(target),
                        .authority = request_.authority,
                        .version = request_.version};
   for (const net::Header& header : request_.headers) {
     if (!is_inherited_by_push(header.name)) continue;
-    fields.push_back(to_nv(header.name, header.value));
+    fields.add_if_valid(header.name, header.value);
     request.headers.push_back(header);
   }
   const StreamId id = nghttp2_submit_push_promise(server_.session(), NGHTTP2_FLAG_NONE, stream_id(),

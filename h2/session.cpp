@@ -1,7 +1,9 @@
 #include "h2/session.hpp"
 
+#include <cstring>
 #include <new>
 
+#include "h2/block_pool.hpp"
 #include "h2/frame_scanner.hpp"
 
 namespace weir::h2 {
@@ -21,6 +23,18 @@ int guarded(void* user, const Call& call) noexcept {
   } catch (...) {
     return NGHTTP2_ERR_CALLBACK_FAILURE;
   }
+}
+
+nghttp2_mem pooled_memory() {
+  return {
+      .malloc = [](std::size_t size, void*) { return allocate_block(size); },
+      .free = [](void* block, void*) { free_block(block); },
+      .calloc =
+          [](std::size_t count, std::size_t size, void*) {
+            void* block = allocate_block(count * size);
+            return block == nullptr ? nullptr : std::memset(block, 0, count * size);
+          },
+      .realloc = [](void* block, std::size_t size, void*) { return resize_block(block, size); }};
 }
 
 auto make_options() {
@@ -102,16 +116,14 @@ struct Session::Callbacks {
   }
 };
 
-bool is_connection_specific(std::string_view name) {
-  return name == "connection" || name == "keep-alive" || name == "proxy-connection" ||
-         name == "transfer-encoding" || name == "upgrade";
-}
-
 Session::Session(Role role) : session_(nullptr, nghttp2_session_del) {
   const auto make =
-      role == Role::server ? nghttp2_session_server_new2 : nghttp2_session_client_new2;
+      role == Role::server ? nghttp2_session_server_new3 : nghttp2_session_client_new3;
+  nghttp2_mem memory = pooled_memory();
   nghttp2_session* made = nullptr;
-  if (make(&made, Callbacks::make().get(), this, make_options().get()) != 0) throw std::bad_alloc();
+  if (make(&made, Callbacks::make().get(), this, make_options().get(), &memory) != 0) {
+    throw std::bad_alloc();
+  }
   session_.reset(made);
 }
 

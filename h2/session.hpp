@@ -16,14 +16,6 @@ namespace weir::h2 {
 
 enum class Role : std::uint8_t { client, server };
 
-// nghttp2 copies a field when it is submitted.
-inline nghttp2_nv to_nv(std::string_view name, std::string_view value) {
-  const auto bytes = [](std::string_view text) {
-    return reinterpret_cast<std::uint8_t*>(const_cast<char*>(text.data()));
-  };
-  return {bytes(name), bytes(value), name.size(), value.size(), NGHTTP2_NV_FLAG_NONE};
-}
-
 inline bool has_flag(const nghttp2_frame& frame, std::uint8_t flag) {
   return (frame.hd.flags & flag) != 0;
 }
@@ -31,9 +23,6 @@ inline bool has_flag(const nghttp2_frame& frame, std::uint8_t flag) {
 inline bool carries_message(const nghttp2_frame& frame) {
   return frame.hd.type == NGHTTP2_HEADERS || frame.hd.type == NGHTTP2_DATA;
 }
-
-// Whether a field describes one HTTP/1.1 connection, which RFC 9113, 8.2.2 forbids.
-bool is_connection_specific(std::string_view name);
 
 class Session {
  public:

@@ -35,6 +35,13 @@ const Share& Share::pick() const {
   return *node;
 }
 
+bool Share::has_no_rival() const {
+  for (const Share* above = parent_; above != nullptr; above = above->parent_) {
+    if (!above->is_in_order_ && above->queue_.size() > 1) return false;
+  }
+  return true;
+}
+
 void Share::charge(std::size_t bytes) {
   for (Share* node = this; node->slot_ != unqueued; node = node->parent_) {
     Share& parent = *node->parent_;

@@ -31,6 +31,8 @@ class Share {
 
   // The ready node at or below this one whose turn it is. This one must be active.
   const Share& pick() const;
+  // Whether nothing else shares with this node, at any height.
+  bool has_no_rival() const;
   // Counts bytes against this node and all above it.
   void charge(std::size_t bytes);
 

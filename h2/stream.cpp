@@ -1,8 +1,10 @@
 #include "h2/stream.hpp"
 
 #include <algorithm>
+#include <new>
 #include <utility>
 
+#include "h2/block_pool.hpp"
 #include "h2/endpoint.hpp"
 
 namespace weir::h2 {
@@ -13,6 +15,14 @@ Stream::Stream(Endpoint& endpoint, StreamId id, flow::Stream& face)
       id_(id),
       account_(endpoint.loop().ledger(), face),
       last_progress_(endpoint.now()) {}
+
+void* Stream::operator new(std::size_t size) {
+  void* block = allocate_block(size);
+  if (block == nullptr) throw std::bad_alloc();
+  return block;
+}
+
+void Stream::operator delete(void* stream) { free_block(stream); }
 
 void Stream::reset(std::uint32_t error_code) {
   if (is_retired_) return;
@@ -74,7 +84,12 @@ void Stream::add_output(std::string_view bytes) {
 void Stream::add_output(const flow::Bytes& bytes) {
   if (!takes_output()) return;
   const std::size_t before = outbox_.size();
-  outbox_.append(bytes);
+  // What is held apart from the queue is unknown to the process's budget, so it must not linger.
+  if (before == 0 && (is_pulling_ || bytes.size() <= largest_frame_bytes)) {
+    outbox_.start_with(bytes);
+  } else {
+    outbox_.append(bytes);
+  }
   count_output(before);
   if (before == 0) refresh();
 }
@@ -128,11 +143,15 @@ void Stream::refresh() {
   if (is_ready) endpoint_.wake();
 }
 
-std::optional<Stream::Frame> Stream::next_frame(std::size_t most_bytes, std::size_t window) {
-  most_bytes = std::min(most_bytes, window);
-  if (outbox_.size() == 0 && !is_ending_) face_pull(most_bytes);
+std::optional<Stream::Frame> Stream::next_frame(std::size_t turn_bytes, std::size_t window) {
+  if (outbox_.size() == 0 && !is_ending_) {
+    is_pulling_ = true;
+    face_pull(std::min(turn_bytes, window));
+    is_pulling_ = false;
+  }
   if (is_retired_) return std::nullopt;
 
+  const std::size_t most_bytes = std::min({turn_bytes, window, largest_frame_bytes});
   Frame frame{std::min(most_bytes, outbox_.size()), is_ending_ && outbox_.size() <= most_bytes};
   if (length_left_) {
     // nghttp2 holds back even an empty frame while a window is shut, so the end goes with the data.

@@ -27,6 +27,9 @@ class Stream {
   Stream& operator=(const Stream&) = delete;
   virtual ~Stream() = default;
 
+  static void* operator new(std::size_t size);
+  static void operator delete(void* stream);
+
   StreamId stream_id() const { return id_; }
   // Ends the stream now. The peer gets RST_STREAM.
   void reset(std::uint32_t error_code);
@@ -95,7 +98,7 @@ class Stream {
   bool takes_output() const { return !is_ending_ && !has_no_body_ && !is_retired_; }
   bool wants_to_send() const;
   void count_output(std::size_t before);
-  std::optional<Frame> next_frame(std::size_t most_bytes, std::size_t window);
+  std::optional<Frame> next_frame(std::size_t turn_bytes, std::size_t window);
   void write_frame(flow::Consumer& socket, std::size_t size);
   void note_sent(bool is_head, bool is_last);
 
@@ -129,6 +132,7 @@ class Stream {
   bool is_ending_ = false;
   bool has_sent_end_ = false;
   bool is_waiting_ = false;
+  bool is_pulling_ = false;
   bool is_window_shut_ = false;
   bool has_overflowed_ = false;
   bool has_input_ended_ = false;
