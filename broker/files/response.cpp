@@ -31,6 +31,21 @@ net::Headers headers_for(const Choice& choice, const Description& sent, net::Hea
   return headers;
 }
 
+// A route nearly always adds the same headers, such as CORS's Vary, so copying over those of the
+// thread's last response allocates nothing. The result is valid until the next call.
+const net::Headers& joined(const net::Headers& own, net::Headers extra) {
+  thread_local net::Headers headers;
+  headers.resize(own.size() + extra.size());
+  std::ranges::move(extra, std::ranges::copy(own, headers.begin()).out);
+  return headers;
+}
+
+bool overrides_any(const net::Headers& extra, const net::Headers& own) {
+  return std::ranges::any_of(extra, [&](const net::Header& header) {
+    return header.name != std::string_view("vary") && net::find_header(own, header.name);
+  });
+}
+
 std::vector<Part> multipart(const std::vector<Range>& ranges, std::uint64_t size,
                             net::Headers& headers) {
   thread_local std::mt19937_64 random(std::random_device{}());
@@ -115,8 +130,8 @@ void send_file(net::Exchange& exchange, const std::shared_ptr<Source>& source, c
                        headers_for(choice, sent, std::move(extra)));
   }
 
-  if (extra.empty() && choice.coding == nullptr) {
-    exchange.respond(200, sent.headers, size);
+  if (choice.coding == nullptr && !overrides_any(extra, sent.headers)) {
+    exchange.respond(200, joined(sent.headers, std::move(extra)), size);
   } else {
     exchange.respond(200, headers_for(choice, sent, std::move(extra)), size);
   }
