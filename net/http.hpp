@@ -13,6 +13,7 @@
 namespace weir::net {
 
 class Loop;
+struct TlsPeer;
 
 // Names are in lower case.
 struct Header {
@@ -35,6 +36,8 @@ struct Remote {
   std::string address;
   std::uint16_t port = 0;
   bool is_secure = false;
+  // Null in clear text.
+  std::shared_ptr<const TlsPeer> tls;
 };
 
 struct Request {

@@ -29,6 +29,7 @@ class Sniffer final : public flow::StreamHandler {
       return;
     }
     deadline_.cancel();
+    remote_.tls = socket_.tls_peer();
     socket_.unread(bytes);
     socket_.unread(http2_start.substr(0, matched_bytes_));
     if (protocols_.http2 && (may_be_http2 || socket_.application_protocol() == "h2")) {

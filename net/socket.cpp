@@ -75,6 +75,8 @@ Socket& Socket::adopt(Loop& loop, Descriptor descriptor) {
 // The handler goes first, since its destructor may still call the socket.
 Socket::~Socket() { handler_.reset(); }
 
+std::shared_ptr<const TlsPeer> Socket::tls_peer() const { return tls_ ? tls_->peer() : nullptr; }
+
 std::string_view Socket::application_protocol() const {
   return tls_ ? tls_->application_protocol() : std::string_view();
 }

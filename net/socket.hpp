@@ -16,6 +16,7 @@
 namespace weir::net {
 
 class TlsSession;
+struct TlsPeer;
 
 class Socket final : public Connection, private Watcher {
  public:
@@ -28,6 +29,8 @@ class Socket final : public Connection, private Watcher {
 
   Loop& loop() const override { return loop_; }
   std::string_view application_protocol() const override;
+  // Once there has been input. Null in clear text.
+  std::shared_ptr<const TlsPeer> tls_peer() const;
   void limit_unsent(std::size_t bytes) override;
 
   void serve(std::unique_ptr<flow::StreamHandler> handler) override;

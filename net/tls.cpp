@@ -1,6 +1,7 @@
 #include "net/tls.hpp"
 
 #include <openssl/err.h>
+#include <openssl/sha.h>
 #include <openssl/x509v3.h>
 
 #include <array>
@@ -78,6 +79,35 @@ SslContext make_server_context(const Certificate& files) {
   return context;
 }
 
+void ask_for_certificates(SSL_CTX* ssl, const ClientAuthorities& clients) {
+  if (clients.files.empty()) {
+    if (clients.is_required) throw std::runtime_error("client certificates need an authority");
+    return;
+  }
+  // A store of its own, so that these play no part in the server's chain.
+  const OpenSslPointer<X509_STORE, X509_STORE_free> store(X509_STORE_new());
+  if (!store) throw std::bad_alloc();
+  X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN);
+  std::string policy = clients.is_required ? "required" : "optional";
+  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+  for (const std::string& file : clients.files) {
+    for (const X509Pointer& authority : read_certificates(file)) {
+      if (X509_STORE_add_cert(store.get(), authority.get()) != 1 ||
+          SSL_CTX_add_client_CA(ssl, authority.get()) != 1 ||
+          X509_digest(authority.get(), EVP_sha256(), digest.data(), nullptr) != 1) {
+        throw std::runtime_error(file + ": cannot be used: " + take_tls_error());
+      }
+      policy.append(digest.begin(), digest.end());
+    }
+  }
+  SSL_CTX_set1_verify_cert_store(ssl, store.get());
+  SSL_CTX_set_verify(
+      ssl, SSL_VERIFY_PEER | (clients.is_required ? SSL_VERIFY_FAIL_IF_NO_PEER_CERT : 0), nullptr);
+  // A resumed session is not verified again, so none resumes once the authorities have changed.
+  SHA256(as_bytes(policy), policy.size(), digest.data());
+  SSL_CTX_set_session_id_context(ssl, digest.data(), digest.size());
+}
+
 void copy_ticket_keys(SSL_CTX* from, SSL_CTX* to) {
   std::array<unsigned char, 80> keys{};
   if (SSL_CTX_get_tlsext_ticket_keys(from, keys.data(), keys.size()) == 1) {
@@ -94,12 +124,17 @@ std::string take_tls_error() {
   return reason != nullptr ? reason : "unknown TLS error";
 }
 
-TlsServer::TlsServer(const std::vector<Certificate>& certificates) { reload(certificates); }
+TlsServer::TlsServer(const std::vector<Certificate>& certificates,
+                     const ClientAuthorities& clients) {
+  reload(certificates, clients);
+}
 
-void TlsServer::reload(const std::vector<Certificate>& certificates) {
+void TlsServer::reload(const std::vector<Certificate>& certificates,
+                       const ClientAuthorities& clients) {
   if (certificates.empty()) throw std::runtime_error("TLS needs a certificate");
   auto contexts = std::make_shared<Contexts>();
   for (const Certificate& files : certificates) contexts->all.push_back(make_server_context(files));
+  for (const SslContext& context : contexts->all) ask_for_certificates(context.get(), clients);
   const std::lock_guard lock(mutex_);
   if (contexts_) copy_ticket_keys(contexts_->all.front().get(), contexts->all.front().get());
   contexts_ = std::move(contexts);

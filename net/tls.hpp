@@ -15,12 +15,21 @@ struct Certificate {
   std::string key_file;
 };
 
+// Whose client certificates are accepted. With no files, clients are not asked for one.
+struct ClientAuthorities {
+  // In PEM form. Each certificate in them is trusted, whether or not it is a root.
+  std::vector<std::string> files;
+  // Else a client may show none. One that shows a bad one is always turned away.
+  bool is_required = false;
+};
+
 class TlsServer {
  public:
   // A client gets the certificate that covers the name it asks for, or else the first.
-  explicit TlsServer(const std::vector<Certificate>& certificates);
+  explicit TlsServer(const std::vector<Certificate>& certificates,
+                     const ClientAuthorities& clients = {});
   // From any thread. Open connections go on, sessions still resume, and a failure changes nothing.
-  void reload(const std::vector<Certificate>& certificates);
+  void reload(const std::vector<Certificate>& certificates, const ClientAuthorities& clients = {});
 
  private:
   friend class TlsSession;

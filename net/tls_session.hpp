@@ -9,6 +9,7 @@
 
 #include "flow/byte_queue.hpp"
 #include "net/tls.hpp"
+#include "net/tls_peer.hpp"
 
 struct ssl_st;
 struct bio_st;
@@ -43,6 +44,7 @@ class TlsSession {
   flow::ByteQueue& ciphertext() { return ciphertext_; }
   bool is_established() const { return is_established_; }
   std::string_view application_protocol() const;
+  std::shared_ptr<const TlsPeer> peer() const { return describe_client(ssl_.get()); }
 
  private:
   struct Transport;

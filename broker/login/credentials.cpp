@@ -4,12 +4,23 @@
 
 #include "broker/http/reply.hpp"
 #include "net/http_text.hpp"
+#include "net/tls_peer.hpp"
 #include "wamp/codec/text.hpp"
 
 namespace weir::broker {
 namespace {
 
 using net::find_header;
+
+void add_tls(const net::Remote& remote, wamp::Credentials& credentials) {
+  if (!remote.tls) return;
+  credentials.tls_unique = remote.tls->unique;
+  credentials.tls_exporter = remote.tls->exporter;
+  if (const auto& shown = remote.tls->certificate) {
+    credentials.certificate = {shown->sha1,   shown->sha256, shown->subject,
+                               shown->issuer, shown->serial, shown->expiry};
+  }
+}
 
 void add_authorization(std::string_view value, wamp::Credentials& credentials) {
   const std::string_view scheme = value.substr(0, value.find_first_of(" \t"));
@@ -65,9 +76,10 @@ std::string foreign_origin_of(const net::Request& request, bool is_secure) {
 
 std::shared_ptr<const wamp::Credentials> credentials_of(const net::Remote& remote,
                                                         const std::string& logins) {
-  if (!remote.is_secure && logins.empty()) return nullptr;
+  if (!remote.tls && logins.empty()) return nullptr;
   auto credentials = std::make_shared<wamp::Credentials>();
   credentials->logins = logins;
+  add_tls(remote, *credentials);
   return credentials;
 }
 
@@ -79,6 +91,7 @@ std::shared_ptr<const wamp::Credentials> credentials_of(const net::Request& requ
   credentials->logins = route.logins;
   credentials->role = route.role;
   if (!route.role.empty()) return credentials;
+  add_tls(remote, *credentials);
   credentials->headers.reserve(request.headers.size() + 1);
   if (!find_header(request.headers, "host")) {
     credentials->headers.emplace_back("host", request.authority);
