@@ -40,6 +40,7 @@ class InboxReader final : public Reader, public Waiter {
     if (verdict == Verdict::reject || extent == Extent::only) {
       throw Error(Cause::invalid_use, "an inbox takes only ack, with one id for each channel");
     }
+    if (channel == every_channel) return acknowledge_all(id);
     Channel* known = store_.find(channel);
     if (known == nullptr || inbox_ == nullptr || known->inbox != inbox_) return 0;
     std::size_t count = 0;
@@ -58,7 +59,10 @@ class InboxReader final : public Reader, public Waiter {
   }
 
   void wake() override {
-    while (!inbox_->waiting.empty() && credit_.is_left() && outlet_.has_room()) deliver_next();
+    while (!inbox_->waiting.empty() && credit_.is_left() &&
+           outlet_.has_room(inbox_->waiting.front().body_bytes())) {
+      deliver_next();
+    }
   }
 
   Outlet& outlet() const override { return outlet_; }
@@ -78,6 +82,15 @@ class InboxReader final : public Reader, public Waiter {
       copy.is_held = false;
       inbox_->waiting.push_front(copy);
     }
+  }
+
+  std::size_t acknowledge_all(MessageId id) {
+    std::size_t count = 0;
+    while (inbox_ != nullptr && !inbox_->held.empty() && inbox_->held.front().message->id <= id) {
+      store_.remove(inbox_->held.front());
+      ++count;
+    }
+    return count;
   }
 
   void deliver_next() {

@@ -42,8 +42,8 @@ struct MemberOptions {
 class Outlet {
  public:
   virtual ~Outlet() = default;
-  // After false, call Reader::resume() once there is room.
-  virtual bool has_room() = 0;
+  // For a body of this size. After false, call Reader::resume() once there is room.
+  virtual bool has_room(std::size_t bytes) = 0;
   virtual void deliver(const Delivery& delivery) = 0;
   // Comes first. `is_resumed` says that the inbox remembers an earlier reader.
   virtual void on_open(bool /*is_resumed*/) {}

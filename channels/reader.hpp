@@ -37,6 +37,9 @@ inline std::string default_dead_letter(std::string_view channel) {
   return std::string(channel) + ".dead";
 }
 
+// In an inbox, settles all its channels at once.
+inline constexpr std::string_view every_channel = "*";
+
 enum class Verdict : std::uint8_t { acknowledge, reject };
 // `up_to` also covers what the reader got earlier from the same channel.
 enum class Extent : std::uint8_t { only, up_to };

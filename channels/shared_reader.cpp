@@ -107,7 +107,8 @@ class SharedReader final : public Reader {
     while (!due_.empty()) {
       auto& seat = static_cast<Seat&>(due_.front());
       if (!seat.channel.waiting.empty()) {
-        if (!credit_.is_left() || !outlet_.has_room()) return;
+        if (!credit_.is_left() || !outlet_.has_room(seat.channel.waiting.front().body_bytes()))
+          return;
         deliver_next(seat);
       }
       seat.unlink();

@@ -45,6 +45,7 @@ class Waiter : public Link<Waiter> {
 // One message's place in one channel. It is in one line: of those that wait, or those held.
 struct Copy : Link<Copy>, Link<Message> {
   void leave_line() { Link<Copy>::unlink(); }
+  std::size_t body_bytes() const;
 
   std::shared_ptr<Message> message;
   Channel* channel = nullptr;
@@ -70,6 +71,8 @@ struct Message : std::enable_shared_from_this<Message> {
   flow::Timer expiry;
   Line<Copy, Message> copies;
 };
+
+inline std::size_t Copy::body_bytes() const { return message->body.bytes.size(); }
 
 struct Channel {
   bool has_reader() const;

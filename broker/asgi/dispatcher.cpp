@@ -8,6 +8,7 @@
 
 #include "broker/asgi/protocol.hpp"
 #include "broker/queues/arguments.hpp"
+#include "broker/queues/needs.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::broker::asgi {
@@ -66,10 +67,25 @@ struct Dispatcher::Worker {
   std::list<Request*> stalled;
 };
 
-Dispatcher::Dispatcher(wamp::Realm& realm, const AsgiLimits& limits, QueueGuard guard)
-    : realm_(realm), limits_(limits), guard_(std::move(guard)) {}
+Dispatcher::Dispatcher(wamp::Realm& realm, const AsgiLimits& limits)
+    : realm_(realm), limits_(limits) {}
 
 Dispatcher::~Dispatcher() = default;
+
+bool Dispatcher::find_needs(const Session& /*caller*/, const Message& call,
+                            std::vector<wamp::Need>& needs) const {
+  // The others have an effect only for a worker or a link.
+  if (call.uri == "weir.asgi.serve") needs.push_back({wamp::Action::worker});
+  return call.uri.starts_with("weir.asgi.");
+}
+
+void Dispatcher::on_review(Session& session) {
+  Worker* worker = find_worker(session);
+  if (worker == nullptr || !is_denied(session, {wamp::Action::worker})) return;
+  realm_.refuse(session, wamp::Type::call, worker->call,
+                {wamp::errors::not_authorized, "the role may no longer be a worker"});
+  remove(*worker);
+}
 
 bool Dispatcher::on_call(Session& caller, Message& call) {
   const bool is_link = caller.transport.type == link_transport;
@@ -123,7 +139,6 @@ void Dispatcher::serve(Session& caller, const Message& call) {
   if (concurrency == 0 || concurrency > max_concurrency) {
     refuse_argument("concurrency", "from 1 to 1000000");
   }
-  authorize(guard_, caller, QueueAction::serve_asgi);
   if (find_worker(caller) != nullptr) {
     throw wamp::Refusal(wamp::errors::invalid_argument, "this session is a worker already");
   }

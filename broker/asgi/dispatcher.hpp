@@ -10,7 +10,6 @@
 #include <memory>
 
 #include "broker/asgi/limits.hpp"
-#include "broker/queues/guard.hpp"
 #include "wamp/service.hpp"
 
 namespace weir::wamp {
@@ -21,9 +20,12 @@ namespace weir::broker::asgi {
 
 class Dispatcher final : public wamp::Service {
  public:
-  Dispatcher(wamp::Realm& realm, const AsgiLimits& limits, QueueGuard guard = {});
+  Dispatcher(wamp::Realm& realm, const AsgiLimits& limits);
   ~Dispatcher() override;
 
+  bool find_needs(const wamp::Session& caller, const wamp::Message& call,
+                  std::vector<wamp::Need>& needs) const override;
+  void on_review(wamp::Session& session) override;
   bool on_call(wamp::Session& caller, wamp::Message& call) override;
   bool on_cancel(wamp::Session& caller, wamp::Id request) override;
   void on_congestion(wamp::Session& session) override;
@@ -53,7 +55,6 @@ class Dispatcher final : public wamp::Service {
 
   wamp::Realm& realm_;
   AsgiLimits limits_;
-  QueueGuard guard_;
   std::list<Request*> waiting_;
   std::size_t waiting_bytes_ = 0;
   std::uint64_t turns_ = 0;

@@ -39,6 +39,15 @@ std::optional<flow::Duration> seconds_of(const wamp::Value& value, std::string_v
   return std::chrono::ceil<flow::Duration>(std::min(Seconds(*seconds), longest_time));
 }
 
+std::vector<std::string_view> channel_names(const wamp::Value& value) {
+  if (value.text() != nullptr) return {*value.text()};
+  if (value.list() == nullptr) refuse_argument("the channels", "a name or a list of names");
+  std::vector<std::string_view> names;
+  for (const wamp::Value& name : *value.list())
+    names.emplace_back(text_of(name, "a channel's name"));
+  return names;
+}
+
 double in_seconds(flow::Duration span) { return Seconds(span).count(); }
 
 Arguments::Arguments(const wamp::Message& call, std::size_t most) : values_(call.payload.args()) {

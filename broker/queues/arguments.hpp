@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "flow/clock.hpp"
 #include "wamp/codec/message.hpp"
@@ -20,6 +21,8 @@ const std::string& text_of(const wamp::Value& value, std::string_view what);
 // These are empty for null.
 std::optional<std::uint64_t> count_of(const wamp::Value& value, std::string_view what);
 std::optional<flow::Duration> seconds_of(const wamp::Value& value, std::string_view what);
+// One name, or a list of them. They point into the value.
+std::vector<std::string_view> channel_names(const wamp::Value& value);
 double in_seconds(flow::Duration span);
 
 class Arguments {

@@ -9,6 +9,7 @@
 
 #include "broker/log/log.hpp"
 #include "broker/queues/arguments.hpp"
+#include "broker/queues/needs.hpp"
 #include "broker/queues/read_calls.hpp"
 #include "channels/name.hpp"
 #include "wamp/realm.hpp"
@@ -61,14 +62,6 @@ const std::string& reader_name(const Value& value) {
     refuse_argument("the reader's name", "1 to 64 bytes long");
   }
   return name;
-}
-
-std::vector<std::string_view> channel_names(const Value& value) {
-  if (value.text() != nullptr) return {*value.text()};
-  if (value.list() == nullptr) refuse_argument("the channels", "a name or a list of names");
-  std::vector<std::string_view> names;
-  for (const Value& name : *value.list()) names.emplace_back(text_of(name, "a channel's name"));
-  return names;
 }
 
 channels::SendOptions send_options(const Arguments& arguments) {
@@ -133,8 +126,10 @@ std::vector<Settlement> settlements_of(const Value& value) {
 
 }  // namespace
 
-QueueService::QueueService(wamp::Realm& realm, channels::Settings settings, QueueGuard guard)
-    : realm_(realm), guard_(std::move(guard)), hub_(realm.router().clock(), std::move(settings)) {}
+QueueService::QueueService(wamp::Realm& realm, channels::Settings settings)
+    : realm_(realm),
+      pacer_(realm.router().clock()),
+      hub_(realm.router().clock(), std::move(settings)) {}
 
 QueueService::~QueueService() {
   for (auto& [session, calls] : calls_) calls->stop();
@@ -170,6 +165,25 @@ bool QueueService::on_call(Session& caller, Message& call) {
   return false;
 }
 
+bool QueueService::find_needs(const Session& caller, const Message& call,
+                              std::vector<wamp::Need>& needs) const {
+  try {
+    const auto is_own = [&](std::string_view channel) { return owns(caller, channel); };
+    if (!find_queue_needs(call, is_own, needs)) return false;
+  } catch (const channels::Error& error) {
+    throw wamp::Refusal(uri_of(error.cause()), error.what());
+  }
+  // Each may become a question to an authorizer. One of them may be for dead letters.
+  if (needs.size() > hub_.settings().limits.channels_per_reader + 1) {
+    throw wamp::Refusal(wamp::errors::limit_exceeded, "the reader has too many channels");
+  }
+  return true;
+}
+
+void QueueService::on_review(Session& session) {
+  if (const auto found = calls_.find(&session); found != calls_.end()) found->second->review();
+}
+
 bool QueueService::on_cancel(Session& caller, wamp::Id request) {
   const auto found = calls_.find(&caller);
   return found != calls_.end() && found->second->cancel(request);
@@ -186,7 +200,6 @@ void QueueService::on_leave(Session& session) { calls_.erase(&session); }
 void QueueService::send(Session& caller, const Message& call) {
   const Arguments arguments(call, 2);
   const std::string& channel = text_of(arguments[0], "the channel's name");
-  authorize(guard_, caller, QueueAction::send, channel);
   hub_.send(channel, body_of(call.payload), send_options(arguments));
   succeed(caller, call);
 }
@@ -195,9 +208,8 @@ void QueueService::receive(Session& caller, const Message& call) {
   const Arguments arguments(call, 2);
   const auto names = channel_names(arguments[0]);
   const auto wait = seconds_of(arguments.options(1, {"wait"})["wait"], "wait");
-  for (const std::string_view name : names) authorize(guard_, caller, QueueAction::receive, name);
   ReadCalls& calls = calls_of(caller);
-  auto outlet = calls.prepare(call.request, {}, {}, hub_.settings().limits.readers_per_session);
+  auto outlet = calls.prepare(call, {}, {}, hub_.settings().limits.readers_per_session);
   auto reader = hub_.read(names, {}, *outlet);
   calls.start(std::move(outlet), std::move(reader));
   calls.wait(call.request, wait.value_or(flow::Duration::zero()));
@@ -209,15 +221,8 @@ void QueueService::read(Session& caller, const Message& call) {
   const auto names = channel_names(arguments[1]);
   const auto options =
       reader_options(arguments.options(2, {"credit", "mode", "lease", "tries", "dead_letter"}));
-  for (const std::string_view name : names) {
-    authorize(guard_, caller, QueueAction::receive, name);
-  }
-  // The default belongs to the channel, but a name of the reader's choice is a way to send.
-  if (!options.dead_letter.empty()) {
-    authorize(guard_, caller, QueueAction::send, options.dead_letter);
-  }
   ReadCalls& calls = calls_of(caller);
-  auto outlet = calls.prepare(call.request, reader_name(arguments[0]), {},
+  auto outlet = calls.prepare(call, reader_name(arguments[0]), {},
                               hub_.settings().limits.readers_per_session);
   auto reader = hub_.read(names, options, *outlet);
   calls.start(std::move(outlet), std::move(reader));
@@ -228,9 +233,8 @@ void QueueService::read_inbox(Session& caller, const Message& call) {
   const Arguments arguments(call, 3);
   const std::string inbox = inbox_name(arguments[1]);
   const auto options = reader_options(arguments.options(2, {"credit", "mode", "after"}));
-  authorize(guard_, caller, QueueAction::own_inbox);
   ReadCalls& calls = calls_of(caller);
-  auto outlet = calls.prepare(call.request, reader_name(arguments[0]), inbox,
+  auto outlet = calls.prepare(call, reader_name(arguments[0]), inbox,
                               hub_.settings().limits.readers_per_session);
   auto reader = hub_.read_inbox(inbox, options, *outlet);
   calls.start(std::move(outlet), std::move(reader));
@@ -282,9 +286,6 @@ void QueueService::group_add(Session& caller, const Message& call) {
   const Value& keep_alive = given["keep_alive"];
   if (!keep_alive.is_null() && !keep_alive.boolean()) refuse_argument("keep_alive", "a boolean");
   const bool is_own = owns(caller, channel);
-  authorize(guard_, caller, QueueAction::join, group);
-  // A membership makes messages arrive there.
-  if (!is_own) authorize(guard_, caller, QueueAction::send, channel);
   hub_.group_add(group, channel,
                  {count_of(given["capacity"], "capacity"), seconds_of(given["expiry"], "expiry"),
                   keep_alive.boolean().value_or(false)},
@@ -297,8 +298,6 @@ void QueueService::group_discard(Session& caller, const Message& call) {
   const std::string& group = text_of(arguments[0], "the group's name");
   const std::string& channel = text_of(arguments[1], "the channel's name");
   const bool is_own = owns(caller, channel);
-  authorize(guard_, caller, QueueAction::join, group);
-  if (!is_own) authorize(guard_, caller, QueueAction::send, channel);
   hub_.group_discard(group, channel, is_own);
   succeed(caller, call);
 }
@@ -306,7 +305,6 @@ void QueueService::group_discard(Session& caller, const Message& call) {
 void QueueService::group_send(Session& caller, const Message& call) {
   const Arguments arguments(call, 2);
   const std::string& group = text_of(arguments[0], "the group's name");
-  authorize(guard_, caller, QueueAction::group_send, group);
   const channels::Body body = body_of(call.payload);
   const auto outcome = hub_.group_send(group, body, send_options(arguments));
   const std::string topic = "weir.group." + std::string(channels::without_prefix(group));
@@ -318,13 +316,11 @@ void QueueService::flush(Session& caller, const Message& call) {
   const Arguments arguments(call, 1);
   const std::string prefix = arguments[0].is_null() ? "" : text_of(arguments[0], "the prefix");
   if (!prefix.empty()) channels::check_prefix(prefix);
-  authorize(guard_, caller, QueueAction::flush, prefix);
   hub_.flush(prefix);
   succeed(caller, call);
 }
 
 void QueueService::stats(Session& caller, const Message& call) {
-  authorize(guard_, caller, QueueAction::read_stats);
   const channels::Stats& now = hub_.stats();
   wamp::Dict report{
       {"channels", now.channels},
@@ -353,7 +349,7 @@ void QueueService::succeed(Session& caller, const Message& call, const wamp::Lis
 
 ReadCalls& QueueService::calls_of(Session& session) {
   auto& calls = calls_[&session];
-  if (!calls) calls = std::make_unique<ReadCalls>(realm_, session);
+  if (!calls) calls = std::make_unique<ReadCalls>(realm_, session, pacer_);
   return *calls;
 }
 

@@ -5,7 +5,7 @@
 
 #include <memory>
 
-#include "broker/queues/guard.hpp"
+#include "broker/queues/pacer.hpp"
 #include "channels/hub.hpp"
 #include "wamp/service.hpp"
 
@@ -20,12 +20,15 @@ class ReadCalls;
 
 class QueueService final : public wamp::Service {
  public:
-  QueueService(wamp::Realm& realm, channels::Settings settings, QueueGuard guard = {});
+  QueueService(wamp::Realm& realm, channels::Settings settings);
   ~QueueService() override;
 
   // Use it under the router's lock.
   channels::Hub& hub() { return hub_; }
 
+  bool find_needs(const wamp::Session& caller, const wamp::Message& call,
+                  std::vector<wamp::Need>& needs) const override;
+  void on_review(wamp::Session& session) override;
   bool on_call(wamp::Session& caller, wamp::Message& call) override;
   bool on_cancel(wamp::Session& caller, wamp::Id request) override;
   void on_congestion(wamp::Session& session) override;
@@ -53,7 +56,7 @@ class QueueService final : public wamp::Service {
   bool owns(const wamp::Session& session, std::string_view channel) const;
 
   wamp::Realm& realm_;
-  QueueGuard guard_;
+  Pacer pacer_;
   channels::Hub hub_;
   absl::flat_hash_map<const wamp::Session*, std::unique_ptr<ReadCalls>> calls_;
 };

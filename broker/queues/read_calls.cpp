@@ -5,6 +5,7 @@
 
 #include "broker/log/log.hpp"
 #include "broker/queues/arguments.hpp"
+#include "broker/queues/needs.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::broker {
@@ -19,7 +20,9 @@ Payload payload_of(const wamp::List& args, const channels::Body& body) {
   const auto format = static_cast<wamp::Format>(body.encoding);
   std::string encoded;
   wamp::encode(format, args, encoded);
-  return Payload::parse(format, encoded, body.bytes.view());
+  const std::size_t args_bytes = encoded.size();
+  // The body was validated when it came in.
+  return Payload::restore(format, false, encoded.append(body.bytes.view()), args_bytes);
 }
 
 ReadCall::ReadCall(ReadCalls& owner, wamp::Id request, std::string name, std::string inbox)
@@ -31,9 +34,12 @@ ReadCall::ReadCall(ReadCalls& owner, wamp::Id request, std::string name, std::st
 
 const wamp::Session& ReadCall::session() const { return owner_.session_; }
 
-bool ReadCall::has_room() {
+bool ReadCall::has_room(std::size_t bytes) {
   if (is_ended_ || owner_.is_stopped_) return false;
-  if (!owner_.session_.is_congested) return true;
+  if (!owner_.session_.is_congested) {
+    if (owner_.pacer_.admits(bytes)) return true;
+    owner_.turn_.wait();
+  }
   if (!stalled_at_) stalled_at_ = owner_.stalled_.insert(owner_.stalled_.end(), this);
   return false;
 }
@@ -44,6 +50,7 @@ void ReadCall::progress(Payload payload) {
 }
 
 void ReadCall::deliver(const channels::Delivery& delivery) {
+  owner_.pacer_.spend(delivery.body.bytes.size());
   if (name_.empty()) {
     owner_.realm_.reply(owner_.session_, request_,
                         payload_of({delivery.channels.front()}, delivery.body));
@@ -81,31 +88,36 @@ void ReadCall::on_discarded(std::string_view group, std::string_view channel) {
 }
 
 void ReadCall::on_replaced() {
-  if (is_ended_) return;
-  owner_.realm_.refuse(owner_.session_, wamp::Type::call, request_,
-                       {"weir.error.replaced", "the inbox has a newer reader"});
-  owner_.end(*this);
+  if (!is_ended_) owner_.fail(*this, "weir.error.replaced", "the inbox has a newer reader");
 }
 
-ReadCalls::ReadCalls(wamp::Realm& realm, wamp::Session& session)
-    : realm_(realm), session_(session), reaper_(realm.router().clock(), [this] { reap(); }) {}
+ReadCalls::ReadCalls(wamp::Realm& realm, wamp::Session& session, Pacer& pacer)
+    : realm_(realm),
+      session_(session),
+      pacer_(pacer),
+      turn_(pacer, [this] { on_congestion(); }),
+      reaper_(realm.router().clock(), [this] { reap(); }) {}
 
 ReadCalls::~ReadCalls() { stop(); }
 
-std::unique_ptr<ReadCall> ReadCalls::prepare(wamp::Id request, std::string name, std::string inbox,
-                                             std::size_t limit) {
+std::unique_ptr<ReadCall> ReadCalls::prepare(const wamp::Message& call, std::string name,
+                                             std::string inbox, std::size_t limit) {
   reap();
   if (open_.size() >= limit) {
     throw wamp::Refusal(
         wamp::errors::limit_exceeded,
         "a session has at most " + std::to_string(limit) + " readers and waiting receive calls");
   }
-  if (open_.contains(request)) throw wamp::Violation("CALL repeats the id of an open call");
+  if (open_.contains(call.request)) throw wamp::Violation("CALL repeats the id of an open call");
   if (find(name) != nullptr) {
     throw wamp::Refusal(wamp::errors::invalid_argument,
                         "this session has a reader " + in_quotes(name) + " already");
   }
-  return std::make_unique<ReadCall>(*this, request, std::move(name), std::move(inbox));
+  auto made = std::make_unique<ReadCall>(*this, call.request, std::move(name), std::move(inbox));
+  // Also in an open realm, which a reload may close.
+  find_queue_needs(
+      call, [](std::string_view) { return false; }, made->needs_);
+  return made;
 }
 
 void ReadCalls::start(std::unique_ptr<ReadCall> call, std::unique_ptr<channels::Reader> reader) {
@@ -142,19 +154,36 @@ void ReadCalls::close(ReadCall& call) {
 bool ReadCalls::cancel(wamp::Id request) {
   const auto found = open_.find(request);
   if (found == open_.end()) return false;
-  realm_.refuse(session_, wamp::Type::call, request,
-                {wamp::errors::canceled, "the caller canceled the call"});
-  end(*found->second);
+  fail(*found->second, wamp::errors::canceled, "the caller canceled the call");
   reap();
   return true;
 }
 
 void ReadCalls::on_congestion() {
-  while (!session_.is_congested && !stalled_.empty()) {
+  // The pacer may send a call to the back again.
+  for (std::size_t left = stalled_.size(); left > 0; --left) {
+    if (session_.is_congested || stalled_.empty()) return;
     ReadCall& call = *stalled_.front();
     unstall(call);
     call.reader_->resume(0);
   }
+}
+
+void ReadCalls::review() {
+  std::vector<ReadCall*> denied;
+  const auto is_lost = [&](const wamp::Need& need) { return is_denied(session_, need); };
+  for (const auto& [request, call] : open_) {
+    if (std::ranges::any_of(call->needs_, is_lost)) denied.push_back(call.get());
+  }
+  for (ReadCall* call : denied) {
+    fail(*call, wamp::errors::not_authorized, "the role may no longer read these channels");
+  }
+  reap();
+}
+
+void ReadCalls::fail(ReadCall& call, const char* uri, const char* text) {
+  realm_.refuse(session_, wamp::Type::call, call.request_, {uri, text});
+  end(call);
 }
 
 void ReadCalls::unstall(ReadCall& call) {

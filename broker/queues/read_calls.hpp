@@ -10,8 +10,10 @@
 #include <string_view>
 #include <vector>
 
+#include "broker/queues/pacer.hpp"
 #include "channels/outlet.hpp"
 #include "channels/reader.hpp"
+#include "wamp/auth/clearance.hpp"
 #include "wamp/codec/message.hpp"
 
 namespace weir::wamp {
@@ -35,7 +37,7 @@ class ReadCall final : public channels::Outlet {
   channels::Reader& reader() const { return *reader_; }
   const wamp::Session& session() const;
 
-  bool has_room() override;
+  bool has_room(std::size_t bytes) override;
   void deliver(const channels::Delivery& delivery) override;
   void on_open(bool is_resumed) override;
   void on_flush(std::string_view prefix) override;
@@ -53,6 +55,8 @@ class ReadCall final : public channels::Outlet {
   wamp::Id request_;
   std::string name_;
   std::string inbox_;
+  // What it must go on being allowed.
+  std::vector<wamp::Need> needs_;
   std::optional<std::list<ReadCall*>::iterator> stalled_at_;
   bool is_ended_ = false;
   flow::Timer deadline_;
@@ -61,11 +65,11 @@ class ReadCall final : public channels::Outlet {
 
 class ReadCalls {
  public:
-  ReadCalls(wamp::Realm& realm, wamp::Session& session);
+  ReadCalls(wamp::Realm& realm, wamp::Session& session, Pacer& pacer);
   ~ReadCalls();
 
   // Throws wamp::Refusal if the request or the name is in use, or there are `limit` calls.
-  std::unique_ptr<ReadCall> prepare(wamp::Id request, std::string name, std::string inbox,
+  std::unique_ptr<ReadCall> prepare(const wamp::Message& call, std::string name, std::string inbox,
                                     std::size_t limit);
   void start(std::unique_ptr<ReadCall> call, std::unique_ptr<channels::Reader> reader);
   // For a `receive` that is still open: ends it empty after this time.
@@ -76,6 +80,8 @@ class ReadCalls {
   void close(ReadCall& call);
   bool cancel(wamp::Id request);
   void on_congestion();
+  // Ends the calls that the session's role no longer allows.
+  void review();
   // Nothing more is delivered, so that one reader's end cannot feed another that is about to end.
   void stop() { is_stopped_ = true; }
 
@@ -85,12 +91,15 @@ class ReadCalls {
   // May run inside the hub, so the call is destroyed later, by reap().
   void end(ReadCall& call);
   void reap();
+  void fail(ReadCall& call, const char* uri, const char* text);
   void unstall(ReadCall& call);
 
   wamp::Realm& realm_;
   wamp::Session& session_;
+  Pacer& pacer_;
+  Pacer::Waiter turn_;
   bool is_stopped_ = false;
-  // Those that wait for the connection to catch up, in turn.
+  // Those that wait for the connection or the pacer, in turn.
   std::list<ReadCall*> stalled_;
   flow::Timer reaper_;
   absl::flat_hash_map<std::string_view, ReadCall*> named_;

@@ -35,6 +35,16 @@ TEST_F(Inboxes, CountCapacityForEachFullName) {
   EXPECT_EQ(owner->texts(), (Texts{"a1", "a2", "b1", "a3"}));
 }
 
+TEST_F(Inboxes, AcknowledgeAllChannelsAtOnce) {
+  const auto owner = read_inbox("p", {.credit = 3, .mode = Mode::hold});
+  for (const char* name : {"p!a", "p!b", "p!a", "p!undelivered"}) send(name, {"x"});
+  const auto acknowledge = [&](MessageId id) {
+    return owner->reader->settle(every_channel, id, Extent::up_to, Verdict::acknowledge);
+  };
+  EXPECT_EQ(acknowledge(owner->received.at(1).id), 2);
+  EXPECT_EQ(acknowledge(owner->received.at(2).id + 100), 1);
+}
+
 TEST_F(Inboxes, ResumeWithoutLossOrRepeat) {
   auto owner = read_inbox("p", {.mode = Mode::hold});
   send("p!a", {"arrived", "in flight"});

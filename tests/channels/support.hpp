@@ -28,7 +28,7 @@ struct Recorder final : Outlet {
     unsigned tries;
   };
 
-  bool has_room() override { return !is_blocked; }
+  bool has_room(std::size_t /*bytes*/) override { return !is_blocked; }
   void deliver(const Delivery& delivery) override {
     Texts names(delivery.channels.begin(), delivery.channels.end());
     std::ranges::sort(names);
