@@ -195,9 +195,9 @@ async def test_abandoned_channels_empty_after_the_expiry(layers, server):
     channels = [await layer.new_channel() for _ in range(10_000)]
     await asyncio.gather(*(layer.group_add("room", channel) for channel in channels))
     mailboxes = layer._station.mailboxes
-    while len(mailboxes.deliveries) < 10_000:
+    while len(mailboxes) < 10_000:
         await layer.group_send("room", {"type": "unread"})
-    await until(lambda: not mailboxes.deliveries and stats(server)["messages"] == 0)
+    await until(lambda: not mailboxes and stats(server)["messages"] == 0)
     assert stats(server)["stored_bytes"] == 0
 
 

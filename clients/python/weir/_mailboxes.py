@@ -5,69 +5,79 @@ same step in which `receive()` returns it, so a cancellation has no moment at wh
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from ._messages import Delivery
-from ._wakeups import Future, Wakeups
+from ._wakeups import Future, Loop, Wakeups
 
 
-class Mailboxes:
-    """A channel has an entry in either table only while that entry is not empty."""
+class Mailbox:
+    __slots__ = ("channel", "is_shared", "deliveries", "waiters", "checked_on", "is_removed")
+
+    def __init__(self, channel: str) -> None:
+        self.channel = channel
+        self.is_shared = "!" not in channel.rpartition(":")[2]
+        self.deliveries: deque[Delivery] = deque()
+        self.waiters: list[Future] = []
+        # The loop on which `receive()` last checked the name and the process.
+        self.checked_on: Loop | None = None
+        self.is_removed = False
+
+    def forget_ids(self) -> None:
+        for delivery in self.deliveries:
+            delivery.id = 0
+
+
+class Mailboxes(dict[str, Mailbox]):
+    """Indexing makes a mailbox, and `sweep` removes those that are not in use."""
 
     def __init__(self, wakeups: Wakeups) -> None:
-        self.deliveries: dict[str, deque[Delivery]] = {}
-        # Each value is an ordered set, since any waiter may be cancelled.
-        self.waiters: dict[str, dict[Future, None]] = {}
+        super().__init__()
         self._wakeups = wakeups
 
+    def __missing__(self, channel: str) -> Mailbox:
+        mailbox = self[channel] = Mailbox(channel)
+        return mailbox
+
+    def of_inbox(self) -> Iterator[Mailbox]:
+        return (mailbox for mailbox in self.values() if not mailbox.is_shared)
+
     def put(self, channels: Iterable[str], delivery: Delivery) -> None:
-        deliveries, waiters = self.deliveries, self.waiters
+        wake = self._wakeups.add
         for channel in channels:
-            if channel in deliveries:
-                deliveries[channel].append(delivery)
-            else:
-                deliveries[channel] = deque((delivery,))
-            if channel in waiters:
-                self.wake_one(channel)
+            mailbox = self[channel]
+            mailbox.deliveries.append(delivery)
+            # As wake_one, without a call for each member of a group.
+            waiters = mailbox.waiters
+            while waiters and not wake(waiters.pop(0), None):
+                pass
 
-    def wake_one(self, channel: str) -> None:
-        waiting = self.waiters[channel]
-        while waiting:
-            future = next(iter(waiting))
-            del waiting[future]
-            if self._wakeups.add(future, None):
-                break
-        if not waiting:
-            del self.waiters[channel]
+    def wake_one(self, mailbox: Mailbox) -> None:
+        while mailbox.waiters and not self._wakeups.add(mailbox.waiters.pop(0), None):
+            pass
 
-    def withdraw(self, channel: str, future: Future) -> None:
+    def withdraw(self, mailbox: Mailbox, future: Future) -> None:
         """Forgets a waiter. If it was already woken for a message, the next one is."""
-        waiting = self.waiters.get(channel)
-        if waiting is None:
-            return
-        if future in waiting:
-            del waiting[future]
-            if not waiting:
-                del self.waiters[channel]
-        elif channel in self.deliveries:
-            self.wake_one(channel)
+        if future in mailbox.waiters:
+            mailbox.waiters.remove(future)
+        elif mailbox.deliveries:
+            self.wake_one(mailbox)
 
-    def fail(self, channels: Iterable[str], make_error: Callable[[], Exception]) -> None:
-        for channel in list(channels):
-            for future in self.waiters.pop(channel, ()):
+    def fail(self, mailboxes: Iterable[Mailbox], make_error: Callable[[], Exception]) -> None:
+        for mailbox in mailboxes:
+            for future in mailbox.waiters:
                 self._wakeups.add(future, make_error())
+            mailbox.waiters.clear()
 
     def sweep(self, now: float) -> None:
-        for channel, queue in list(self.deliveries.items()):
-            while queue and queue[0].deadline <= now:
-                queue.popleft()
-            if not queue:
-                del self.deliveries[channel]
-            elif channel in self.waiters:
-                # The waiter that was woken for it may be on a loop that has stopped.
-                self.wake_one(channel)
-
-    def forget_ids(self, channels: Iterable[str]) -> None:
-        for channel in channels:
-            for delivery in self.deliveries.get(channel, ()):
-                delivery.id = 0
+        # Most mailboxes have a waiter and nothing else.
+        for mailbox in [box for box in self.values() if box.deliveries or not box.waiters]:
+            deliveries = mailbox.deliveries
+            while deliveries and deliveries[0].deadline <= now:
+                deliveries.popleft()
+            if deliveries:
+                # The waiter that was woken for these may be on a loop that has stopped.
+                self.wake_one(mailbox)
+            elif not mailbox.waiters:
+                mailbox.is_removed = True
+                del self[mailbox.channel]

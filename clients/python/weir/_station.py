@@ -11,6 +11,7 @@ import logging
 import math
 import os
 import secrets
+from collections.abc import Iterable
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -18,7 +19,7 @@ from typing import Any
 from ._connection import Connection, Stream
 from ._endpoint import Endpoint
 from ._errors import BrokerError, BrokerUnreachable
-from ._mailboxes import Mailboxes
+from ._mailboxes import Mailbox, Mailboxes
 from ._memberships import Memberships, prefix_of
 from ._messages import Delivery, Message
 from ._wakeups import Future, Loop
@@ -95,40 +96,40 @@ class Station:
         with self.lock:
             self.memberships.discard(group, channel)
 
-    def take_or_wait(self, channel: str, is_shared: bool, loop: Loop) -> Message | Future:
-        """The future's result is None to try again, or an exception to raise."""
-        mailboxes = self.mailboxes
+    def mailbox(self, channel: str) -> Mailbox:
         with self.lock:
-            queue = mailboxes.deliveries.get(channel)
-            while queue:
-                delivery = queue.popleft()
-                if not queue:
-                    del mailboxes.deliveries[channel]
+            return self.mailboxes[channel]
+
+    def take_or_wait(self, mailbox: Mailbox, loop: Loop) -> Delivery | Future:
+        """The future's result is None to try again, or an exception to raise."""
+        with self.lock:
+            if mailbox.is_removed:
+                mailbox = self.mailboxes[mailbox.channel]
+            deliveries = mailbox.deliveries
+            while deliveries:
+                delivery = deliveries.popleft()
                 if delivery.deadline > monotonic():
-                    if delivery.id:
-                        acks = self._shared_acks if is_shared else self._inbox_acks
-                        acks[channel] = delivery.id
-                    if is_shared:
-                        self._changed.add(channel)
+                    if mailbox.is_shared:
+                        self._changed.add(mailbox.channel)
+                        if delivery.id:
+                            self._shared_acks[mailbox.channel] = delivery.id
+                    elif delivery.id:
+                        self._inbox_acks[mailbox.channel] = delivery.id
                     if loop is not self._settling_loop:
                         self._settle_soon(loop)
-                    break
-            else:
-                future = loop.create_future()
-                if channel in mailboxes.waiters:
-                    mailboxes.waiters[channel][future] = None
-                else:
-                    mailboxes.waiters[channel] = {future: None}
-                if is_shared or not self._is_inbox_open or self.connection.is_stopped:
-                    self._ask(channel, is_shared, loop)
-                self.connection.watch(loop)
-                return future
-        return delivery.take()
+                    return delivery
+            future = loop.create_future()
+            mailbox.waiters.append(future)
+            if mailbox.is_shared or not self._is_inbox_open:
+                self._ask(mailbox, loop)
+            self.connection.watch(loop)
+            return future
 
-    def withdraw(self, channel: str, is_shared: bool, future: Future) -> None:
+    def withdraw(self, channel: str, future: Future) -> None:
         with self.lock:
-            self.mailboxes.withdraw(channel, future)
-            if is_shared and channel in self._readers and channel not in self.mailboxes.waiters:
+            mailbox = self.mailboxes[channel]
+            self.mailboxes.withdraw(mailbox, future)
+            if channel in self._readers and not mailbox.waiters:
                 self._close_reader(channel)
                 self.connection.flush()
             self.connection.wakeups.dispatch()
@@ -145,7 +146,7 @@ class Station:
 
     def on_join(self) -> None:
         self._is_joined = True
-        self._changed.update(filter(self._is_shared, self.mailboxes.waiters))
+        self._changed.update(name for name, box in self.mailboxes.items() if box.is_shared)
         self._settle()
         if self._wants_inbox:
             # Calls wait until the memberships are back, so that no group message misses them.
@@ -162,20 +163,21 @@ class Station:
         )
         self._is_joined = self._has_asked_for_inbox = self._is_inbox_open = False
         # The broker drops what a lost reader held, so our copies are the only ones.
-        self.mailboxes.forget_ids(self._readers)
+        for channel in self._readers:
+            self.mailboxes[channel].forget_ids()
         self._readers.clear()
         self._shared_acks.clear()
 
     def on_unreachable(self, error: BrokerUnreachable) -> None:
         # Receivers sit out an outage, or every open socket of the site would close with it.
         if self.connection.is_stopped or not self.connection.has_joined:
-            self.mailboxes.fail(self.mailboxes.waiters, partial(type(error), *error.args))
+            self.mailboxes.fail(self.mailboxes.values(), partial(type(error), *error.args))
 
     def on_tick(self, now: float) -> None:
         self.mailboxes.sweep(now)
         self.memberships.sweep(now)
         for channel, reader in list(self._readers.items()):
-            is_idle = channel not in self.mailboxes.waiters
+            is_idle = not self.mailboxes[channel].waiters
             if is_idle and reader.was_idle:
                 self._close_reader(channel)
             reader.was_idle = is_idle
@@ -187,16 +189,13 @@ class Station:
 
     # Telling the broker what was taken and what is wanted, once for each turn of a loop.
 
-    def _is_shared(self, channel: str) -> bool:
-        return self.inbox_mark not in channel
-
-    def _ask(self, channel: str, is_shared: bool, loop: Loop) -> None:
+    def _ask(self, mailbox: Mailbox, loop: Loop) -> None:
         if self.connection.is_stopped:
-            self.mailboxes.fail([channel], self.connection.closed_error)
+            self.mailboxes.fail([mailbox], self.connection.closed_error)
             self.connection.wakeups.dispatch()
             return
-        if is_shared:
-            self._changed.add(channel)
+        if mailbox.is_shared:
+            self._changed.add(mailbox.channel)
         else:
             self._want_inbox()
         if not self._is_joined:
@@ -232,7 +231,7 @@ class Station:
                 self._settle_shared(channel)
 
     def _settle_shared(self, channel: str) -> None:
-        wanted = len(self.mailboxes.waiters.get(channel, ()))
+        wanted = len(self.mailboxes[channel].waiters)
         reader = self._readers.get(channel)
         if reader is None:
             if wanted:
@@ -267,11 +266,9 @@ class Station:
         if taken := self._shared_acks.pop(channel, None):
             self.connection.tell("weir.reader.ack", [reader.name, {channel: taken}])
         self.connection.tell("weir.reader.close", [reader.name])
-        queue = self.mailboxes.deliveries.get(channel)
-        while queue and queue[-1].id:
-            queue.pop()
-        if not queue:
-            self.mailboxes.deliveries.pop(channel, None)
+        deliveries = self.mailboxes[channel].deliveries
+        while deliveries and deliveries[-1].id:
+            deliveries.pop()
 
     def _on_reader_progress(
         self, channel: str, reader: _Reader, args: list[Any], message: Message | None
@@ -282,18 +279,18 @@ class Station:
             reader.credit -= 1
             self._deliver(args, message)
         elif args[0] == "flushed" and args[1] == prefix_of(channel):
-            self.mailboxes.deliveries.pop(channel, None)
+            self.mailboxes[channel].deliveries.clear()
 
     def _on_reader_end(self, channel: str, reader: _Reader, error: BrokerError | None) -> None:
         if self._readers.get(channel) is reader:
             del self._readers[channel]
             self._shared_acks.pop(channel, None)
-            self.mailboxes.forget_ids([channel])
-            self._fail([channel], error)
+            self.mailboxes[channel].forget_ids()
+            self._fail([self.mailboxes[channel]], error)
 
-    def _fail(self, channels: list[str], error: BrokerError | None) -> None:
+    def _fail(self, mailboxes: Iterable[Mailbox], error: BrokerError | None) -> None:
         error = error or BrokerError("wamp.error.canceled", "the broker ended the read")
-        self.mailboxes.fail(channels, partial(BrokerError, error.uri, error.detail))
+        self.mailboxes.fail(mailboxes, partial(BrokerError, error.uri, error.detail))
 
     def _deliver(self, args: list[Any], message: Message | None) -> None:
         id, channels, seconds_left = args[:3]
@@ -331,9 +328,9 @@ class Station:
             self.memberships.discard(args[1], args[2])
         elif kind == "flushed":
             self.memberships.flush(args[1])
-            for channel in list(self.mailboxes.deliveries):
+            for channel, mailbox in self.mailboxes.items():
                 if prefix_of(channel) == args[1]:
-                    del self.mailboxes.deliveries[channel]
+                    mailbox.deliveries.clear()
 
     def _on_inbox_open(self, is_resumed: bool) -> None:
         self._is_inbox_open = True
@@ -342,7 +339,8 @@ class Station:
         else:
             self._last_id = 0
             self._inbox_acks, self._recent_acks = {}, [{}, {}]
-            self.mailboxes.forget_ids(self._own(self.mailboxes.deliveries))
+            for mailbox in self.mailboxes.of_inbox():
+                mailbox.forget_ids()
         if self._has_left and (not is_resumed or self._is_restore_in_doubt):
             self._restored_at = monotonic()
             for args in self.memberships.to_restore():
@@ -352,8 +350,5 @@ class Station:
 
     def _on_inbox_end(self, error: BrokerError | None) -> None:
         self._has_asked_for_inbox = self._is_inbox_open = False
-        self._fail(self._own(self.mailboxes.waiters), error)
+        self._fail(self.mailboxes.of_inbox(), error)
         self.connection.release()
-
-    def _own(self, table: dict[str, Any]) -> list[str]:
-        return [channel for channel in table if not self._is_shared(channel)]

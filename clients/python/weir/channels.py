@@ -17,7 +17,7 @@ from channels.layers import BaseChannelLayer
 
 from ._endpoint import DEFAULT_REALM, DEFAULT_URL, Endpoint
 from ._errors import BrokerError
-from ._messages import Message, pack
+from ._messages import Delivery, Message, pack
 from ._station import Station
 
 __all__ = ["ChannelLayer"]
@@ -116,23 +116,27 @@ class ChannelLayer(BaseChannelLayer):  # type: ignore[misc]
 
     async def receive(self, channel: str) -> Message:
         """Waits for the next message. Cancelling it, at any moment, loses none."""
-        station = self._current()
-        _check_channel(channel)
-        is_shared = "!" not in channel
-        if not is_shared and station.inbox_mark not in channel:
-            # The type that channels_redis raises.
-            raise AssertionError(f"{channel} belongs to another process or layer object")
-        channel = self._scope + channel
         loop = asyncio.get_running_loop()
+        station = self._station
+        # Checking takes as long as all the rest, and a consumer asks again and again.
+        mailbox = station.mailboxes.get(self._scope + channel) if type(channel) is str else None
+        if mailbox is None or mailbox.checked_on is not loop:
+            station = self._current()
+            _check_channel(channel)
+            if "!" in channel and station.inbox_mark not in channel:
+                # The type that channels_redis raises.
+                raise AssertionError(f"{channel} belongs to another process or layer object")
+            mailbox = station.mailbox(self._scope + channel)
+            mailbox.checked_on = loop
         while True:
-            found = station.take_or_wait(channel, is_shared, loop)
-            if isinstance(found, dict):
-                return found
+            found = station.take_or_wait(mailbox, loop)
+            if isinstance(found, Delivery):
+                return found.take()
             try:
                 error = await found
             except asyncio.CancelledError:
                 if station.pid == os.getpid():
-                    station.withdraw(channel, is_shared, found)
+                    station.withdraw(mailbox.channel, found)
                 raise
             if error is not None:
                 _checked(error)
