@@ -1,5 +1,6 @@
 """The channel layer's connection: transports, login, outages and restarts."""
 import asyncio
+import logging
 import os
 import signal
 import socket
@@ -123,7 +124,26 @@ async def test_a_long_outage_fails_senders_and_is_logged_once(layers, server, ca
     server.start()
     await until(lambda: members(server, "room"))
     assert await waiting == {"type": "count"}
-    assert len(caplog.messages) == 1 and server.ws_url in caplog.messages[0]
+    assert len(await until(lambda: caplog.messages)) == 1 and server.ws_url in caplog.messages[0]
+
+
+@in_loop
+async def test_a_log_handler_may_use_the_layer(layers, server):
+    layer, outcomes = layers(timeout=0.5), []
+
+    class Handler(logging.Handler):
+        def emit(self, record):
+            with pytest.raises(BrokerUnreachable) as outcome:
+                asyncio.run(layer.group_send("log", {"text": record.getMessage()}))
+            outcomes.append(outcome)
+
+    await layer.flush()
+    logging.getLogger("weir").addHandler(handler := Handler())
+    try:
+        server.kill()
+        await until(lambda: outcomes)
+    finally:
+        logging.getLogger("weir").removeHandler(handler)
 
 
 @in_loop
@@ -141,6 +161,27 @@ async def test_a_broken_connection_neither_loses_nor_repeats(layers, server, rel
     relay.cut()
     assert await drain(layer, own, sender) == [{"n": 1}, {"n": 2}]
     assert relay.connections == 2
+
+
+@in_loop
+async def test_cuts_in_the_middle_of_group_traffic(layers, server, relay):
+    layer, sender = layers(relay.url, capacity=1000), layers()
+    channels = [await layer.new_channel() for _ in range(5)]
+
+    async def read(channel):
+        for n in range(600):
+            assert await layer.receive(channel) == {"n": n}
+            if n % 200 == 50:
+                relay.cut()
+
+    for channel in channels:
+        await layer.group_add("room", channel)
+    readers = asyncio.gather(*map(read, channels))
+    for n in range(600):
+        await sender.group_send("room", {"n": n})
+    await readers
+    await until(lambda: stats(server)["messages"] == 0)
+    assert relay.connections > 1
 
 
 @in_loop

@@ -267,8 +267,9 @@ def test_an_application_without_lifespan(site, start_worker):
     (["worker_app:application", "--url", "localhost:8080"], {}, "must look like"),
     (["worker_app:application", "--realm", "elsewhere"], {}, "elsewhere"),
     (["worker_app:application"], {"FAIL_STARTUP": "1"}, "startup failed: no database"),
+    (["worker_app:application"], {}, "--asgi"),
 ])
-def test_a_worker_that_cannot_start_says_why(site, launch, arguments, env, words):
-    worker = launch("--url", site.ws_url, *arguments, **env)
+def test_a_worker_that_cannot_start_says_why(server, launch, arguments, env, words):
+    worker = launch("--url", server.ws_url, *arguments, **env)
     assert worker.wait() in (1, 2)
     assert words in worker.stderr and "Traceback" not in worker.stderr

@@ -7,7 +7,6 @@ long writes, and reads while no loop does.
 
 import contextvars
 import itertools
-import logging
 import random
 import select
 import threading
@@ -21,10 +20,9 @@ import msgpack
 from . import _wamp
 from ._endpoint import Endpoint
 from ._errors import BrokerError, BrokerUnreachable, LoginRefused
+from ._log import Warnings
 from ._wakeups import Alarm, Future, Loop, Wakeups
 from ._websocket import WebSocket
-
-logger = logging.getLogger("weir")
 
 _FIRST_RETRY_SECONDS = 0.05
 _LAST_RETRY_SECONDS = 1.0
@@ -72,6 +70,7 @@ class Connection:
     def __init__(self, endpoint: Endpoint, timeout: float, owner: Owner) -> None:
         self.lock = threading.Lock()
         self.wakeups = Wakeups()
+        self.warnings = Warnings("weir")
         self.has_joined = False
         self.is_stopped = False
         self._endpoint = endpoint
@@ -238,7 +237,7 @@ class Connection:
             elif stream := self._streams.pop(message[2], None):
                 stream.on_end(error)
             elif error.uri != "weir.error.no_such_reader":
-                logger.warning("The broker at %s refused a request: %s", self._endpoint.name, error)
+                self.warnings.give("The broker refused a request: %s", error)
         elif code in (_wamp.GOODBYE, _wamp.ABORT):
             raise ConnectionError(f"it ended the session: {_wamp.reason_of(message)}")
 
@@ -307,9 +306,7 @@ class Connection:
                 self.flush()
         finally:
             self._joining_socket = None
-        if self._has_reported_outage:
-            self._has_reported_outage = False
-            logger.info("The broker at %s is back", self._endpoint.name)
+        self._has_reported_outage = False
 
     def _report(self, error: Exception) -> None:
         kind = LoginRefused if isinstance(error, LoginRefused) else BrokerUnreachable
@@ -317,7 +314,7 @@ class Connection:
         if self.has_joined and not self._has_reported_outage:
             # Those who only wait for messages get no exception, so this is all they hear.
             self._has_reported_outage = True
-            logger.warning("Still trying, but %s", failure)
+            self.warnings.give("Still trying, but %s", failure)
         self._fail_waiting(failure)
 
     def _fail_waiting(self, failure: BrokerUnreachable) -> None:

@@ -43,14 +43,18 @@ class Mailboxes(dict[str, Mailbox]):
         return (mailbox for mailbox in self.values() if not mailbox.is_shared)
 
     def put(self, channels: Iterable[str], delivery: Delivery) -> None:
-        wake = self._wakeups.add
+        wakeups, current_loop = self._wakeups, self._wakeups.current_loop
         for channel in channels:
             mailbox = self[channel]
             mailbox.deliveries.append(delivery)
-            # As wake_one, without a call for each member of a group.
-            waiters = mailbox.waiters
-            while waiters and not wake(waiters.pop(0), None):
-                pass
+            while mailbox.waiters:
+                # As wake_one, without two calls for each member of a group.
+                future = mailbox.waiters.pop(0)
+                if future.get_loop() is current_loop and not future.done():
+                    future.set_result(None)
+                    break
+                if wakeups.add(future, None):
+                    break
 
     def wake_one(self, mailbox: Mailbox) -> None:
         while mailbox.waiters and not self._wakeups.add(mailbox.waiters.pop(0), None):
@@ -69,15 +73,19 @@ class Mailboxes(dict[str, Mailbox]):
                 self._wakeups.add(future, make_error())
             mailbox.waiters.clear()
 
-    def sweep(self, now: float) -> None:
+    def sweep(self, now: float) -> int:
+        """Returns how many messages are left in the channels of the inbox."""
+        left = 0
         # Most mailboxes have a waiter and nothing else.
         for mailbox in [box for box in self.values() if box.deliveries or not box.waiters]:
             deliveries = mailbox.deliveries
             while deliveries and deliveries[0].deadline <= now:
                 deliveries.popleft()
             if deliveries:
+                left += 0 if mailbox.is_shared else len(deliveries)
                 # The waiter that was woken for these may be on a loop that has stopped.
                 self.wake_one(mailbox)
             elif not mailbox.waiters:
                 mailbox.is_removed = True
                 del self[mailbox.channel]
+        return left

@@ -7,7 +7,6 @@ against its channel's capacity until `receive()` has returned it and we have ack
 import asyncio
 import hashlib
 import itertools
-import logging
 import math
 import os
 import secrets
@@ -23,8 +22,6 @@ from ._mailboxes import Mailbox, Mailboxes
 from ._memberships import Memberships, prefix_of
 from ._messages import Delivery, Message
 from ._wakeups import Future, Loop
-
-logger = logging.getLogger("weir.channels")
 
 _ACKS_PER_CALL = 10_000
 _IDLE_READERS = 100
@@ -59,6 +56,8 @@ class Station:
         # What was written this long before a connection was found dead may not have arrived.
         self._doubt_seconds = 4 * timeout
         self._last_id = 0
+        # Never less than the number of messages that wait in the channels of the inbox.
+        self._untaken = 0
         self._readers: dict[str, _Reader] = {}
         self._reader_numbers = itertools.count()
         # What the broker has yet to hear: the last id taken from each channel, and the shared
@@ -113,8 +112,10 @@ class Station:
                         self._changed.add(mailbox.channel)
                         if delivery.id:
                             self._shared_acks[mailbox.channel] = delivery.id
-                    elif delivery.id:
-                        self._inbox_acks[mailbox.channel] = delivery.id
+                    else:
+                        self._untaken -= 1
+                        if delivery.id:
+                            self._inbox_acks[mailbox.channel] = delivery.id
                     if loop is not self._settling_loop:
                         self._settle_soon(loop)
                     return delivery
@@ -174,7 +175,7 @@ class Station:
             self.mailboxes.fail(self.mailboxes.values(), partial(type(error), *error.args))
 
     def on_tick(self, now: float) -> None:
-        self.mailboxes.sweep(now)
+        self._untaken = self.mailboxes.sweep(now)
         self.memberships.sweep(now)
         for channel, reader in list(self._readers.items()):
             is_idle = not self.mailboxes[channel].waiters
@@ -218,6 +219,8 @@ class Station:
     def _settle(self) -> None:
         if self._inbox_acks and self._is_inbox_open:
             acks, self._inbox_acks = self._inbox_acks, {}
+            if not self._untaken:
+                acks = {"*": self._last_id}
             self._recent_acks[1].update(acks)
             if len(acks) <= _ACKS_PER_CALL:
                 self.connection.tell("weir.reader.ack", ["inbox", acks])
@@ -295,7 +298,7 @@ class Station:
     def _deliver(self, args: list[Any], message: Message | None) -> None:
         id, channels, seconds_left = args[:3]
         if message is None:
-            logger.warning("Dropped a message for %s that Python cannot decode", channels[0])
+            self.connection.warnings.give("Dropped an undecodable message for %s", channels[0])
             message, seconds_left = {}, 0
         delivery = Delivery(id, monotonic() + seconds_left, message, len(channels))
         self.mailboxes.put(channels, delivery)
@@ -319,6 +322,7 @@ class Station:
         kind = args[0]
         if isinstance(kind, int):
             self._last_id = kind
+            self._untaken += len(args[1])
             self._deliver(args, message)
         elif kind == "open":
             self._on_inbox_open(args[1]["resumed"])

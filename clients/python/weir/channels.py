@@ -6,10 +6,10 @@ import os
 import re
 import secrets
 import ssl
-import threading
 import time
 import weakref
 from collections.abc import Mapping
+from threading import Lock, get_ident
 from typing import Any
 
 from channels.exceptions import ChannelFull, MessageTooLarge
@@ -116,10 +116,14 @@ class ChannelLayer(BaseChannelLayer):  # type: ignore[misc]
 
     async def receive(self, channel: str) -> Message:
         """Waits for the next message. Cancelling it, at any moment, loses none."""
-        loop = asyncio.get_running_loop()
         station = self._station
         # Checking takes as long as all the rest, and a consumer asks again and again.
         mailbox = station.mailboxes.get(self._scope + channel) if type(channel) is str else None
+        loop = mailbox.checked_on if mailbox else None
+        # Before Python 3.12, get_running_loop() makes a system call. This spares it where the loop
+        # is one of asyncio's own.
+        if loop is None or getattr(loop, "_thread_id", None) != get_ident():
+            loop = asyncio.get_running_loop()
         if mailbox is None or mailbox.checked_on is not loop:
             station = self._current()
             _check_channel(channel)
@@ -201,7 +205,7 @@ class ChannelLayer(BaseChannelLayer):  # type: ignore[misc]
     def _current(self) -> Station:
         # Servers that fork from C do not run Python's fork hooks.
         if self._station.pid != os.getpid():
-            with _fork_locks.setdefault(os.getpid(), threading.Lock()):
+            with _fork_locks.setdefault(os.getpid(), Lock()):
                 if self._station.pid != os.getpid():
                     self._station.connection.disown()
                     self._finalizer.detach()
@@ -215,7 +219,7 @@ class ChannelLayer(BaseChannelLayer):  # type: ignore[misc]
 
 
 _layers: weakref.WeakSet[ChannelLayer] = weakref.WeakSet()
-_fork_locks: dict[int, threading.Lock] = {}
+_fork_locks: dict[int, Lock] = {}
 
 
 def _after_fork() -> None:

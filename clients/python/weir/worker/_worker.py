@@ -107,7 +107,7 @@ class Worker:
             self._pass_to_loop(["ended", str(error)])
         elif not self._has_warned:
             self._has_warned = True
-            logger.warning("Still trying, but %s", error)
+            self._connection.warnings.give("Still trying, but %s", error)
 
     def on_tick(self, now: float) -> None:
         pass
