@@ -12,8 +12,7 @@ from support import DEADLINE, ROOT, wait_until
 from weir.channels import ChannelLayer
 
 PACKAGE = ROOT / "clients/python"
-# Development mode reports unclosed sockets and the like on stderr.
-PYTHON = [sys.executable, "-X", "dev", "-W", "ignore::DeprecationWarning"]
+PYTHON = [sys.executable, "-W", "always::ResourceWarning"]
 
 
 def run(coroutine):

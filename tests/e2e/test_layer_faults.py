@@ -184,7 +184,7 @@ def test_a_dropped_layer_takes_its_thread_and_socket_along(server, spawn):
             while usage() != before:
                 await asyncio.sleep(0.02)
 
-        asyncio.run(main(), debug=False)
+        asyncio.run(main())
     """, server.ws_url)
     assert (program.wait(), program.stderr) == (0, "")
 

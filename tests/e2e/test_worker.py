@@ -69,11 +69,6 @@ def close_of(socket):
     return closed.value.code, closed.value.reason
 
 
-def errors_of(worker):
-    """Development mode also reports slow callbacks, which a busy machine causes."""
-    return "\n".join(line for line in worker.stderr.splitlines() if not line.startswith("Execut"))
-
-
 def once_stalled(measure):
     """Returns the value of measure() once it is above zero and has stopped growing."""
     last = None
@@ -158,7 +153,7 @@ def test_a_slow_reader_pauses_only_its_own_response_and_its_leaving_ends_it(site
     assert len(response.read(stalled_at + (1 << 20))) == stalled_at + (1 << 20)
     connection.close()
     worker.read_line("send raised")
-    assert (worker.stop(), errors_of(worker)) == (0, "")
+    assert (worker.stop(), worker.stderr) == (0, "")
 
 
 def test_a_disconnect_reaches_a_long_poll(site, worker):
@@ -166,7 +161,7 @@ def test_a_disconnect_reaches_a_long_poll(site, worker):
     worker.read_line("polling")
     connection.close()
     assert worker.read_line() == "http.disconnect"
-    assert (worker.stop(), errors_of(worker)) == (0, "")
+    assert (worker.stop(), worker.stderr) == (0, "")
 
 
 def test_a_failing_application_costs_only_its_request(site, worker):
@@ -225,7 +220,7 @@ def test_sigterm_drains(site, worker, start_worker):
     assert "shut down" not in worker.stdout
     upload.send(b"last")
     assert upload.getresponse().read() == b"firstlast"
-    assert (worker.wait(), errors_of(worker)) == (0, "")
+    assert (worker.wait(), worker.stderr) == (0, "")
     assert "disconnect 1012" in worker.stdout and worker.stdout.endswith("shut down\n")
 
 
@@ -257,7 +252,7 @@ def test_the_worker_outlives_the_broker(site, worker):
 def test_an_application_without_lifespan(site, start_worker):
     worker = start_worker(application="without_lifespan")
     assert site.get("/").body == b"plain"
-    assert (worker.stop(signal.SIGINT), errors_of(worker)) == (0, "")
+    assert (worker.stop(signal.SIGINT), worker.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("arguments, env, words", [

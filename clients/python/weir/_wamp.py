@@ -17,7 +17,15 @@ ERROR, CALL, RESULT = 8, 48, 50
 # Failures to join that only a change of settings will cure.
 LASTING_FAILURES = (LoginRefused, UpgradeRefused, ssl.SSLCertVerificationError)
 
-_LOGIN_ERRORS = ("auth", "no_such_realm", "no_such_role", "no_such_principal")
+# Not authentication_failed, which says that the realm's authenticator is away.
+_LOGIN_ERRORS = {
+    "wamp.error.authentication_denied",
+    "wamp.error.authentication_required",
+    "wamp.error.no_matching_auth_method",
+    "wamp.error.no_such_realm",
+    "wamp.error.no_such_role",
+    "wamp.error.not_authorized",
+}
 
 
 def decode(data: bytes | bytearray) -> Any:
@@ -75,7 +83,7 @@ def join(socket: WebSocket, endpoint: Endpoint, timeout: float) -> None:
     if reply[:2] == [CHALLENGE, "ticket"] and endpoint.ticket is not None:
         reply = _exchange(socket, [AUTHENTICATE, endpoint.ticket, {}], timeout)
     if reply[0] == ABORT:
-        kind = LoginRefused if any(word in reply[2] for word in _LOGIN_ERRORS) else ConnectionError
+        kind = LoginRefused if reply[2] in _LOGIN_ERRORS else ConnectionError
         raise kind(f"it refused the session in realm {endpoint.realm!r}: {reason_of(reply)}")
     if reply[0] != WELCOME:
         raise LoginRefused("it asks for a kind of login other than a ticket")
