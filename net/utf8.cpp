@@ -3,6 +3,7 @@
 #include <simdjson.h>
 
 #include <bit>
+#include <string>
 
 namespace weir::net {
 
@@ -17,6 +18,16 @@ std::string_view whole_characters(std::string_view text) {
     if (ones != 1) return ones > tail ? text.substr(0, text.size() - tail) : text;
   }
   return text;
+}
+
+bool can_be_completed(std::string_view start) {
+  if (start.empty()) return true;
+  const auto first = static_cast<unsigned char>(start[0]);
+  if (start.size() == 1) return first >= 0xC2 && first <= 0xF4;
+  // Only the second byte has a range that depends on the first.
+  std::string character(start);
+  character.resize(std::countl_one(first), '\x80');
+  return is_utf8(character);
 }
 
 }  // namespace weir::net

@@ -20,8 +20,8 @@ bool reject_size(Reader::Sink& sink, std::size_t limit_bytes) {
                 "a message is larger than " + std::to_string(limit_bytes) + " bytes");
 }
 
-bool check_text(std::string_view text, Reader::Sink& sink) {
-  return is_utf8(text) || reject(sink, close_code::invalid_data, "a text message is not UTF-8");
+bool reject_text(Reader::Sink& sink) {
+  return reject(sink, close_code::invalid_data, "a text message is not UTF-8");
 }
 
 std::string_view find_violation(const FrameHeader& header, const Reader::Rules& rules,
@@ -55,8 +55,9 @@ bool deliver(const FrameHeader& first, std::string_view payload, std::size_t che
     }
     payload = inflated;
   }
-  if (first.opcode == Opcode::text && !check_text(payload.substr(checked_bytes), sink))
-    return false;
+  if (first.opcode == Opcode::text && !is_utf8(payload.substr(checked_bytes))) {
+    return reject_text(sink);
+  }
   return sink.on_payload(first.opcode, payload, first.is_compressed);
 }
 
@@ -136,9 +137,10 @@ bool Reader::read_split(std::span<char>& bytes, const Rules& rules, Sink& sink) 
   (frame.is_control() ? partial.control : partial.message).append(piece.data(), piece.size());
   const FrameHeader first = frame.is_control() ? frame : partial.first.value_or(frame);
   if (first.opcode == Opcode::text && !first.is_compressed) {
-    const auto fresh =
-        whole_characters(std::string_view(partial.message).substr(partial.checked_bytes));
-    if (!check_text(fresh, sink)) return false;
+    const auto unchecked = std::string_view(partial.message).substr(partial.checked_bytes);
+    const auto fresh = whole_characters(unchecked);
+    if (!is_utf8(fresh) || !can_be_completed(unchecked.substr(fresh.size())))
+      return reject_text(sink);
     partial.checked_bytes += fresh.size();
   }
   if (partial.frame_offset < frame.payload_bytes) return true;

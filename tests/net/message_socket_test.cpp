@@ -87,6 +87,7 @@ TEST(WebSocket, ClosesWithTheCodeOfEachViolation) {
       {from_client(closing, "\x03\xED"), 1002},
       {from_client(closing, "\x03\xE8\xFF"), 1007},
       {from_client(text, "\xED\xA0\x80"), 1007},
+      {from_client(text, "\xF4\x90"), 1007},
       {from_client(text, "a") + from_client(final, "\xC3"), 1007},
       {from_client(final | deflated | binary, "\xFF\xFF"), 1007},
       {from_client(final | binary, std::string(1001, 'x')), 1009},
