@@ -32,7 +32,9 @@ void Attempt::check_ticket(const std::string& ticket, bool is_cookie) {
   }
   if (is_cookie) deny();
   const Users& users = settings_of(*logins_, method_).users;
-  if (const User* user = users.find(ticket_proof(ticket), authid_)) {
+  const User* user = users.find(ticket_proof(ticket), authid_);
+  // A ticket that names nobody is a bearer's, which Crossbar does not know.
+  if (user != nullptr && (!authid_.empty() || logins_->takes_request_credentials)) {
     return admit(*user, standing_of(*user));
   }
   const Authenticator* authenticator = authenticator_for_unlisted();

@@ -43,7 +43,7 @@ class TokenRefresh final : public Service {
 void trim_credentials(Router& router, Session& session) {
   const Credentials& credentials = credentials_of(session);
   if (session.transport.is_transient || session.realm == nullptr) return;
-  if (credentials.headers.empty() && credentials.cookies.empty()) return;
+  if (!session.transport.credentials) return;
   const auto logins = logins_for(router, session, session.realm);
   for (std::size_t index = 0; index < method_names.size(); ++index) {
     if (authenticator_of(*logins, static_cast<Method>(index)) != nullptr) return;
@@ -51,7 +51,9 @@ void trim_credentials(Router& router, Session& session) {
   auto kept = std::make_shared<Credentials>(credentials);
   TextPairs().swap(kept->headers);
   if (!logins->token) std::string().swap(kept->cookies);
-  session.transport.credentials = std::move(kept);
+  const bool is_of_use = !kept->logins.empty() || !kept->role.empty() || kept->ticket ||
+                         !kept->cookies.empty() || kept->certificate || logins->cryptosign;
+  session.transport.credentials = is_of_use ? std::move(kept) : nullptr;
 }
 
 }  // namespace

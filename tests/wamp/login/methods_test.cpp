@@ -122,6 +122,7 @@ TEST_F(LoginTest, BadRequestCredentialsNeverFallBackToAnonymous) {
   logins.takes_request_credentials = false;
   apply();
   EXPECT_EQ(outcome(hello({}, {.ticket = "secret"})), "anon/guest");
+  EXPECT_EQ(outcome(with_ticket("", "secret")), denied);
 }
 
 TEST_F(LoginTest, SaltedCraSignsWithTheBase64Text) {
