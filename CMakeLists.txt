@@ -4,6 +4,7 @@ project(weir VERSION 0.1.0 LANGUAGES CXX)
 option(WEIR_TESTS "Build the tests" OFF)
 option(WEIR_BENCHMARKS "Build the benchmarks" OFF)
 option(WEIR_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
+option(WEIR_UNITY_BUILD "Compile each folder as one unit" ON)
 set(WEIR_SANITIZERS "" CACHE STRING "Value of -fsanitize=, such as address,undefined")
 
 include(cmake/toolchain.cmake)

@@ -22,6 +22,8 @@ endif()
 
 # Designated initializers that leave members at their defaults are the house style.
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
+# GCC takes the sources of a unit for headers, and warns of their private types.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 if(WEIR_WARNINGS_AS_ERRORS)
   add_compile_options(-Werror)
 endif()
