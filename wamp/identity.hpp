@@ -22,6 +22,8 @@ struct Transport {
   bool is_secure = false;
   // Stands for one HTTP request, so the meta API neither lists nor announces it.
   bool is_transient = false;
+  // The broker writes all its messages, so it needs no login and no permission.
+  bool is_internal = false;
   // What the connection or request brought to log in with; null for nothing.
   std::shared_ptr<const Credentials> credentials;
 };

@@ -34,6 +34,8 @@ void LocalSession::cancel(Id request) {
   if (listeners_.erase(request) != 0) submit({.type = Type::cancel, .request = request});
 }
 
+bool LocalSession::is_invoked(Id request) { return realm_.calls().is_invoked(session_, request); }
+
 // Deferred, so that it is safe from anywhere in the router.
 void LocalSession::submit(Message&& message) {
   realm_.router().defer([self = std::weak_ptr(self_), message = std::move(message)]() mutable {

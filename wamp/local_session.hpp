@@ -14,7 +14,8 @@ namespace weir::wamp {
 
 class LocalSession {
  public:
-  // Gets each RESULT or ERROR, after the router has finished the message that caused it.
+  // Gets each RESULT or ERROR, after the router has finished the message that caused it. An ERROR
+  // that is not the callee's own has `by_router` in its details.
   using Listener = std::function<void(Message& answer)>;
 
   // Callees that ask see this identity as the caller.
@@ -28,6 +29,8 @@ class LocalSession {
   Id call(std::string procedure, Payload payload, Dict options, Listener listener);
   // The listener hears no more, and the callee is interrupted.
   void cancel(Id request);
+  // Whether a callee has the call now.
+  bool is_invoked(Id request);
 
  private:
   friend class PostOffice;

@@ -44,6 +44,12 @@ const std::string* Options::text(std::string_view key) const {
   return value.text();
 }
 
+const List* Options::list(std::string_view key) const {
+  const Value& value = dict_[key];
+  if (!value.is_null() && value.list() == nullptr) reject(key, "a list");
+  return value.list();
+}
+
 const Dict* Options::dict(std::string_view key) const {
   const Value& value = dict_[key];
   if (!value.is_null() && value.dict() == nullptr) reject(key, "a dictionary");

@@ -24,6 +24,7 @@ class Options {
   // From 0 to 2^53.
   std::optional<std::uint64_t> count(std::string_view key) const;
   const std::string* text(std::string_view key) const;
+  const List* list(std::string_view key) const;
   const Dict* dict(std::string_view key) const;
   // Both are sorted.
   std::optional<std::vector<Id>> ids(std::string_view key) const;

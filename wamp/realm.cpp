@@ -55,6 +55,7 @@ void Realm::refuse(Session& session, Type request_type, Id request, const Refusa
                  .request_type = request_type,
                  .request = request,
                  .uri = refusal.uri(),
+                 .details = session.local != nullptr ? Dict{{"by_router", true}} : Dict(),
                  .payload = Payload::of({refusal.what()})});
 }
 
@@ -117,10 +118,6 @@ std::vector<Need> Realm::needs_of(const Session& caller, const Message& call) co
     throw Refusal(errors::invalid_argument, error.what());
   }
   return {{Action::call, call.uri}};
-}
-
-void Realm::review_services(Session& session) {
-  for (const auto& service : services_) service->on_review(session);
 }
 
 void Realm::dispatch(Session& session, Message& message, const Clearance& clearance) {

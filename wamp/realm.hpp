@@ -51,7 +51,7 @@ class Realm {
   // Without the checks.
   void handle(Session& session, Message& message, const Clearance& clearance);
   std::vector<Need> needs_of(const Session& caller, const Message& call) const;
-  void review_services(Session& session);
+  const std::vector<std::unique_ptr<Service>>& services() const { return services_; }
   void on_congestion(Session& session);
   // Ends its subscriptions, registrations and calls, ahead of leave().
   void detach(Session& session);

@@ -49,7 +49,9 @@ void Router::configure(Settings settings) {
     }
     for (Session* session : sessions) {
       Authentication& authentication = sessions_->authentication();
-      if (session->realm == nullptr || !authentication.review(*session)) continue;
+      if (session->realm == nullptr || session->transport.is_internal ||
+          !authentication.review(*session))
+        continue;
       sessions_->renew_permissions(*session, authentication.granted_to(*session));
     }
   }

@@ -8,6 +8,7 @@
 
 namespace weir::wamp {
 
+struct Listing;
 struct Session;
 
 // Runs under the router's lock, and answers through its Realm, now or later.
@@ -27,6 +28,8 @@ class Service {
   virtual bool on_call(Session& caller, Message& call) = 0;
   // Returns true if it has the call open. It then ends the call with wamp.error.canceled.
   virtual bool on_cancel(Session& /*caller*/, Id /*request*/) { return false; }
+  // A callee has registered this. It runs inside the dealer, so defer what would change that.
+  virtual void on_register(const Listing& /*registration*/) {}
   // Session::is_congested has changed.
   virtual void on_congestion(Session& /*session*/) {}
   // Forget the session: it must not be used after this.

@@ -60,6 +60,12 @@ bool Sessions::handle(Session& session, Message& message) {
   try {
     if (session.state == Session::State::joined) {
       is_done = handle_joined(session, message);
+    } else if (session.state == Session::State::unjoined && session.transport.is_internal) {
+      Realm* realm = router_.find_realm(message.uri);
+      if (realm == nullptr) throw Violation("there is no realm " + quoted(message.uri));
+      session.features = Features::of_http_request();
+      welcome(session,
+              {realm, {.authid = "weir", .authrole = "trusted", .authmethod = "internal"}});
     } else if (session.state == Session::State::unjoined) {
       authentication_->receive(session, message);
     }
@@ -90,7 +96,8 @@ bool Sessions::welcome(Session& session, Login login) {
   Identity& identity = login.identity;
   try {
     if (!is_admitting_) throw Refusal(reasons::system_shutdown, "the broker is shutting down");
-    identity.permissions = permissions_for(realm, identity, std::move(login.granted));
+    if (!session.transport.is_internal)
+      identity.permissions = permissions_for(realm, identity, std::move(login.granted));
   } catch (const Refusal& refusal) {
     abort(session, refusal.uri(), refusal.what());
     return false;

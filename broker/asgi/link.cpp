@@ -12,9 +12,6 @@
 namespace weir::broker::asgi {
 namespace {
 
-constexpr int internal_error = 1011;
-constexpr int service_restart = 1012;
-
 wamp::Id random_reply_channel() {
   wamp::Id bits = 0;
   if (RAND_bytes(reinterpret_cast<unsigned char*>(&bits), sizeof bits) != 1) {
@@ -28,10 +25,17 @@ std::string cause_in(const wamp::Message& error) {
   return !args.empty() && args.front().text() != nullptr ? *args.front().text() : error.uri;
 }
 
+// The application behind the broker does its own logins.
+wamp::Transport internal_transport(const net::Exchange& exchange) {
+  wamp::Transport transport = transport_of(exchange.remote(), link_transport, true);
+  transport.is_internal = true;
+  return transport;
+}
+
 }  // namespace
 
 Link::Link(Site& site, const net::Exchange& exchange, Front& front)
-    : Peer(site.lane, transport_of(exchange.remote(), link_transport, true)),
+    : Peer(site.lane, internal_transport(exchange)),
       site_(site),
       front_(&front),
       reply_(random_reply_channel()),

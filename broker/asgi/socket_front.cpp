@@ -11,8 +11,6 @@ namespace {
 using net::MessageKind;
 
 constexpr int normal_closure = 1000;
-constexpr int internal_error = 1011;
-constexpr int service_restart = 1012;
 
 // RFC 6455, section 7.4, and the codes that IANA has added.
 bool may_be_sent(std::int64_t code) {

@@ -102,7 +102,6 @@ TEST_F(Kept, AReplayObeysTheLists) {
 }
 
 TEST_F(Kept, ReplayIsAPermissionOfItsOwn) {
-  rig.set_role({.name = "anonymous", .is_trusted = true});
   const std::string start = cursor();
   publish("t", 1);
   Client& client =

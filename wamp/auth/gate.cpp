@@ -196,7 +196,9 @@ void Gate::review(Session& session) {
   for (const Id id : realm_.procedures().registrations_of(session)) {
     review_listing(session, Action::register_, id);
   }
-  if (session.realm != nullptr) realm_.review_services(session);
+  for (const auto& service : realm_.services()) {
+    if (session.realm != nullptr) service->on_review(session);
+  }
 }
 
 void Gate::review_listing(Session& session, Action action, Id listing) {
@@ -206,13 +208,19 @@ void Gate::review_listing(Session& session, Action action, Id listing) {
   if (action == Action::register_) listed = realm_.procedures().directory().find(listing);
   const Need need =
       action == Action::subscribe ? need_to_hear(listed->uri) : Need{action, listed->uri};
-  const auto judge = [this, &session, action, listing](const Authorizers::Answer& answer) {
-    if (!answer.verdict.is_allowed) revoke(session, action, listing);
+  recheck(session, need, [this, &session, action, listing] { revoke(session, action, listing); },
+          {{"match", name_of(listed->match)}});
+}
+
+void Gate::recheck(Session& session, const Need& need, std::function<void()> on_denied,
+                   const Dict& options) {
+  const auto judge = [on_denied = std::move(on_denied)](const Authorizers::Answer& answer) {
+    if (!answer.verdict.is_allowed) on_denied();
   };
   if (const auto verdict = session.identity->permissions->decide(need.action, need.name)) {
     return judge({*verdict});
   }
-  authorizers_.ask(session, session, need, {{"match", name_of(listed->match)}}, false, judge);
+  authorizers_.ask(session, session, need, options, false, judge);
 }
 
 void Gate::revoke(Session& session, Action action, Id listing) {

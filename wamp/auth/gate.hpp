@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -28,6 +29,9 @@ class Gate {
   void screen(Session& subscriber, const std::string& topic);
   // Revokes the subscriptions, registrations and open calls that the session may no longer have.
   void review(Session& session);
+  // Calls `on_denied`, now or later, unless the session may still have what it needs.
+  void recheck(Session& session, const Need& need, std::function<void()> on_denied,
+               const Dict& options = {});
   void forget(Session& session);
 
  private:

@@ -62,4 +62,15 @@ std::string_view Arguments::reason(std::size_t position, std::string_view absent
   return *reason;
 }
 
+Payload Arguments::nested_payload(std::size_t position) const {
+  const List* args = optional_list(position, "args");
+  const Dict* kwargs = optional_dict(position + 1, "kwargs");
+  if (args == nullptr || kwargs == nullptr || args_.size() < position + 2) {
+    return Payload::of(args != nullptr ? *args : List(), kwargs != nullptr ? *kwargs : Dict());
+  }
+  const auto parts = split_list(payload_.format(), payload_.raw_args());
+  return Payload::parse(payload_.format(), parts[position],
+                        kwargs->empty() ? "" : parts[position + 1]);
+}
+
 }  // namespace weir::wamp

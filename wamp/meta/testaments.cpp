@@ -21,19 +21,6 @@ bool names_detached(const Arguments& arguments, std::size_t position) {
   throw Refusal(errors::invalid_argument, "'scope' must be destroyed or detached");
 }
 
-// Keeps the testament's arguments in the bytes that the client wrote, where they came by position.
-Payload payload_of(const Payload& call, const Arguments& arguments) {
-  const List* args = arguments.optional_list(1, "args");
-  const Dict* kwargs = arguments.optional_dict(2, "kwargs");
-  if (args != nullptr && kwargs != nullptr && !call.raw_args().empty() && !call.is_opaque()) {
-    const auto parts = split_list(call.format(), call.raw_args());
-    if (parts.size() >= 3) {
-      return Payload::parse(call.format(), parts[1], kwargs->empty() ? "" : parts[2]);
-    }
-  }
-  return Payload::of(args != nullptr ? *args : List(), kwargs != nullptr ? *kwargs : Dict());
-}
-
 class Testaments final : public Service {
  public:
   explicit Testaments(Realm& realm) : realm_(realm) {}
@@ -93,7 +80,7 @@ class Testaments final : public Service {
     Message message{.type = Type::publish,
                     .uri = arguments.text(0, "topic"),
                     .details = options != nullptr ? *options : Dict(),
-                    .payload = payload_of(payload, arguments)};
+                    .payload = arguments.nested_payload(1)};
     const Permissions* permissions = caller.identity->permissions.get();
     const bool is_disclosed =
         permissions != nullptr &&

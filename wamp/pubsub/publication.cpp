@@ -10,6 +10,9 @@ void read_options(const Session& publisher, const Message& message, Publication&
   const Options options(message);
   Event& event = publication.event;
   publication.is_acknowledged = options.flag("acknowledge");
+  // Unused here, but defined by the spec, so their types are checked.
+  options.text("transaction_hash");
+  options.list("forward_for");
   publication.is_retained = options.flag("retain");
   if (!options.flag("exclude_me", true)) event.excluded_session = 0;
   event.recipients = read_recipients(options);

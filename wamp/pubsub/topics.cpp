@@ -40,6 +40,7 @@ void Topics::subscribe(Session& subscriber, const Message& message, const Cleara
   const Options options(message);
   const Match match = options.match();
   const bool wants_retained = options.flag("get_retained");
+  options.list("forward_for");
   const auto cursor = options.count("since");
   check_uri(message.uri, match, router.limits().uri_bytes);
 

@@ -78,6 +78,13 @@ bool Calls::is_continued(Session& caller, Id request) const {
           std::ranges::find(ledger->cut_short, request) != ledger->cut_short.end());
 }
 
+bool Calls::is_invoked(Session& caller, Id request) const {
+  const Ledger* ledger = find_ledger(caller);
+  if (ledger == nullptr) return false;
+  const auto open = ledger->made.find(request);
+  return open != ledger->made.end() && open->second->callee;
+}
+
 void Calls::on_refused(Session& caller, const Message& call) {
   if (Options(call).flag("progress")) remember_cut(ledger_of(caller), call.request);
 }

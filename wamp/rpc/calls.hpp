@@ -28,6 +28,7 @@ class Calls {
 
   // Whether a CALL with this id is a later part of an earlier one.
   bool is_continued(Session& caller, Id request) const;
+  bool is_invoked(Session& caller, Id request) const;
   void on_refused(Session& caller, const Message& call);
   void on_caught_up(Session& session);
   void on_callee_added(Callee& callee);

@@ -65,6 +65,7 @@ void Procedures::add(Session& session, const Message& message) {
   if (is_new) announce_create(realm_, session, *registration);
   announce(realm_, "wamp.registration.on_register", session, *registration);
   realm_.calls().on_callee_added(*callee);
+  for (const auto& service : realm_.services()) service->on_register(*registration);
 }
 
 void Procedures::check_sharing(Session& session, const Registration& registration,
