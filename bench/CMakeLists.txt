@@ -1,7 +1,9 @@
 find_package(benchmark REQUIRED)
+# The libraries that the serializers are compared with. msgpack-cxx is headers alone.
+find_package(simdjson REQUIRED)
+pkg_check_modules(cbor REQUIRED IMPORTED_TARGET libcbor)
 
 file(GLOB sources CONFIGURE_DEPENDS micro/*.cpp)
-if(sources)
-  add_executable(weir-benchmarks ${sources})
-  target_link_libraries(weir-benchmarks weir_broker benchmark::benchmark_main)
-endif()
+add_executable(weir-benchmarks ${sources})
+target_link_libraries(weir-benchmarks weir_broker benchmark::benchmark_main simdjson::simdjson
+                      PkgConfig::cbor)

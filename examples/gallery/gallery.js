@@ -1,9 +1,8 @@
-// Loads large images while it times three kinds of small round trip to the same broker.
-/* global stayConnected, element */
+// Loads large images and draws the round trips that probes.js times meanwhile.
+/* global element */
 "use strict";
 {
   const SAMPLES = 100;
-  const PAUSE_MS = 100;
 
   /** @param {Element} card @param {number[]} samples in milliseconds */
   const draw = (card, samples) => {
@@ -16,45 +15,20 @@
     line.setAttribute("points", points.join(" "));
   };
 
-  /** Times a round trip over and over. @param {string} id @param {() => Promise<unknown>} trip */
-  const measure = async (id, trip) => {
-    const card = element(id);
-    card.append(/** @type {HTMLTemplateElement} */ (element("meter")).content.cloneNode(true));
-    /** @type {number[]} */
-    let samples = [];
-    for (;;) {
-      const start = performance.now();
-      const answered = await trip().then(() => true, () => false);
-      if (answered) {
-        samples = [...samples, performance.now() - start].slice(-SAMPLES);
-        draw(card, samples);
-      }
-      await new Promise((resolve) => setTimeout(resolve, answered ? PAUSE_MS : 5 * PAUSE_MS));
+  /** @type {Record<string, number[]>} */
+  const history = { fetch: [], event: [], wamp: [] };
+  const meter = /** @type {HTMLTemplateElement} */ (element("meter"));
+  for (const id in history) element(id).append(meter.content.cloneNode(true));
+
+  new Worker("probes.js").onmessage = ({ data }) => {
+    if ("connected" in data) {
+      element("status").textContent = data.connected ? "Connected" : "Reconnecting";
+      element("status").classList.toggle("live", data.connected);
+    } else {
+      history[data.id] = [...history[data.id], data.milliseconds].slice(-SAMPLES);
+      draw(element(data.id), history[data.id]);
     }
   };
-
-  /** @param {string} path @param {object} body */
-  const post = async (path, body) => {
-    const headers = { "Content-Type": "application/json" };
-    const options = { method: "POST", headers, body: JSON.stringify(body) };
-    const response = await fetch(path, { ...options, priority: "high" });
-    if (!response.ok) throw new Error(response.statusText);
-    return response.json();
-  };
-
-  const topic = `example.gallery.${Math.random().toString(36).slice(2)}`;
-  const events = new EventSource(`/events?topic=${topic}&urgency=0`);
-  const hearOwnEvent = () =>
-    new Promise((resolve, reject) => {
-      if (events.readyState !== EventSource.OPEN) throw new Error("not connected");
-      events.onmessage = resolve;
-      events.onerror = reject;
-      post("/publish", { topic }).catch(reject);
-    });
-
-  /** @type {WampSession | undefined} */
-  let session;
-  stayConnected((joined) => (session = joined));
 
   const loadImages = async () => {
     const response = await fetch("images/index.json", { cache: "no-store" });
@@ -94,9 +68,6 @@
       ? "Over HTTP/2, the small replies overtake the images on the connection they share."
       : "Over HTTP/1.1, small requests queue with the images. Serve this with TLS to get HTTP/2.";
 
-  measure("fetch", () => post("/call", { procedure: "wamp.session.count" }));
-  measure("event", hearOwnEvent);
-  measure("wamp", () => session?.call("wamp.session.count") ?? Promise.reject());
   element("again").onclick = loadImages;
   loadImages();
 }

@@ -1,7 +1,7 @@
 // Just enough of a WAMP client for the examples to run with nothing installed. An application
 // would use a full one, such as autobahn-js or wampy. This is a plain script, because a page
 // opened from file:// cannot import modules.
-/* exported stayConnected, element */
+/* exported WampSession, stayConnected, element */
 "use strict";
 
 const WAMP = {

@@ -10,8 +10,9 @@ server_packages=(
   g++ cmake ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libnghttp2-dev
   libsimdjson-dev libspdlog-dev libssl-dev zlib1g-dev
 )
+build_packages=("${server_packages[@]}" libbenchmark-dev libcbor-dev libmsgpack-cxx-dev)
 development_packages=(
-  "${server_packages[@]}" ccache mold git ca-certificates libbenchmark-dev libgtest-dev
+  "${build_packages[@]}" ccache mold git ca-certificates libgtest-dev
   librapidcheck-dev python3 python3-autobahn python3-cbor2 python3-django-channels python3-msgpack
 )
 # shellcheck disable=SC2034 # read by scripts/test
