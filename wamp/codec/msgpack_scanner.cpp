@@ -8,6 +8,8 @@ Scalar MsgpackScanner::extension(std::uint64_t size) {
   constexpr unsigned timestamp_type = 0xff;
   const unsigned type = take_byte();
   const std::string_view data = take_bytes(size);
+  // JavaScript's undefined, as msgpackr writes it. wampy sends it for options that are not set.
+  if (type == 0 && size == 1 && data[0] == 0) return {};
   if (type != timestamp_type || (size != 4 && size != 8 && size != 12)) {
     return Scalar::of_bytes(data);
   }

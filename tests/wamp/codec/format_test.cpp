@@ -141,6 +141,7 @@ TEST(Transcode, CborExtrasHaveANearestValue) {
 
 TEST(Transcode, MsgpackExtensionsHaveANearestValue) {
   expect_as_json(msgpack, {{"c7 03 05 010203", R"("\u0000AQID")"},
+                           {"d4 00 00", "null"},
                            {"d6 ff 00000064", "100"},
                            {"d7 ff 77359400 00000001", "1.5"},
                            {"c7 0c ff 00000000 ffffffffffffffff", "-1"}});
