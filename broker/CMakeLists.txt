@@ -8,6 +8,10 @@ target_link_libraries(weir_broker PRIVATE simdjson::simdjson spdlog::spdlog)
 # What the program carries inside it.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS routes/home.html)
 file(READ routes/home.html home_page)
+set(javascript_path ${PROJECT_SOURCE_DIR}/clients/js/weir.js)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${javascript_path})
+file(READ ${javascript_path} javascript_client)
+file(SHA256 ${javascript_path} javascript_client_hash)
 configure_file(embedded.hpp.in generated/broker/embedded.hpp @ONLY)
 target_include_directories(weir_broker PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/generated)
 

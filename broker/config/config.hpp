@@ -54,6 +54,7 @@ enum class RouteKind : std::uint8_t {
   groups,
   health,
   home,
+  javascript,
   files,
   asgi
 };

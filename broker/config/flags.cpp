@@ -143,7 +143,7 @@ std::vector<RouteConfig> routes_from(const ServeFlags& flags) {
       {RouteKind::call, "/call"},         {RouteKind::events, "/events"},
       {RouteKind::socket, "/socket"},     {RouteKind::health, "/healthz"},
       {RouteKind::channels, "/channels"}, {RouteKind::groups, "/groups"},
-      {RouteKind::presence, "/presence"},
+      {RouteKind::presence, "/presence"}, {RouteKind::javascript, "/weir.js"},
   };
   if (flags.static_directory) {
     routes.push_back({RouteKind::files, "/", *flags.static_directory});

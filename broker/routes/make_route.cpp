@@ -1,7 +1,10 @@
+#include <ctime>
+#include <limits>
 #include <stdexcept>
 
 #include "broker/asgi/asgi_route.hpp"
 #include "broker/embedded.hpp"
+#include "broker/files/request_headers.hpp"
 #include "broker/files/static_files.hpp"
 #include "broker/queues/queue_routes.hpp"
 #include "broker/routes/routes.hpp"
@@ -55,6 +58,26 @@ void serve_home(Visit& visit) {
   visit.reply.send(200, "text/html; charset=utf-8", home_page);
 }
 
+void serve_javascript(Visit& visit) {
+  visit.require_method({"GET", "HEAD"});
+  net::Headers headers = visit.reply.headers();
+  headers.push_back({"etag", std::string(javascript_client_etag)});
+  // Kept, but checked at each use, so that pages get the client of an upgraded broker at once.
+  headers.push_back({"cache-control", "no-cache"});
+  // The module has no date, so none may make a copy count as fresh.
+  const files::Validators validators{javascript_client_etag,
+                                     std::numeric_limits<std::time_t>::max()};
+  if (files::failed_condition(visit.request().headers, validators) == 304) {
+    visit.exchange.respond(304, headers, std::nullopt);
+  } else {
+    headers.push_back({"content-type", "text/javascript; charset=utf-8"});
+    headers.push_back({"x-content-type-options", "nosniff"});
+    visit.exchange.respond(200, headers, javascript_client.size());
+    visit.exchange.write(javascript_client);
+  }
+  visit.exchange.end();
+}
+
 std::unique_ptr<Route> route_of(void (*serve)(Visit&), Route::Traits traits = {}) {
   return std::make_unique<FunctionRoute>(serve, traits);
 }
@@ -74,6 +97,7 @@ std::unique_ptr<Route> make_route(const RouteConfig& config) {
     case RouteKind::asgi: return make_asgi_route();
     case RouteKind::health: return route_of(serve_health);
     case RouteKind::home: return route_of(serve_home, {.serves_pages = true});
+    case RouteKind::javascript: return route_of(serve_javascript, {.serves_pages = true});
     case RouteKind::files: return std::make_unique<FilesRoute>(config);
   }
   throw std::logic_error("unknown kind of route");
