@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "channels/name.hpp"
+#include "channels/spool.hpp"
 
 namespace weir::channels {
 namespace {
@@ -15,6 +16,11 @@ constexpr flow::Duration shortest_renewal = std::chrono::seconds(10);
 
 [[noreturn]] void refuse(std::size_t limit, const std::string& what) {
   throw Error(Cause::limit, "the realm has its limit of " + std::to_string(limit) + " " + what);
+}
+
+// The owner of an inbox adds its memberships again by itself.
+bool has_stored_memberships(const Channel& channel) {
+  return channel.spool && channel.inbox == nullptr;
 }
 
 }  // namespace
@@ -55,7 +61,18 @@ void Groups::add(std::string_view group, std::string_view channel, const MemberO
   Member* member = find(group, channel);
   if (member == nullptr) member = &insert(group, channel);
   member->options = options;
-  member->expiry.start(options.expiry.value_or(store_.settings().group_expiry));
+  const flow::Duration span = options.expiry.value_or(store_.settings().group_expiry);
+  member->expiry.start(span);
+  if (!has_stored_memberships(member->channel)) return;
+  store_.journal().put_member(
+      {std::string(group), std::string(channel), options.capacity, store_.clock().wall() + span});
+}
+
+void Groups::restore(const Journal::Member& stored) {
+  if (!store_.journal().terms_of(stored.channel)) return;
+  Member& member = insert(stored.group, stored.channel);
+  member.options.capacity = stored.capacity;
+  member.expiry.start(stored.end - store_.clock().wall());
 }
 
 Groups::Member& Groups::insert(std::string_view group, std::string_view channel) {
@@ -102,6 +119,7 @@ void Groups::expire(Member& member) {
 void Groups::remove(Member& member) {
   Group& group = member.group;
   Channel& channel = member.channel;
+  if (has_stored_memberships(channel)) store_.journal().erase_member(group.name, channel.name);
   group.members.erase(&channel);
   --store_.stats().memberships;
   if (group.members.empty()) {
@@ -120,16 +138,24 @@ GroupOutcome Groups::send(std::string_view group, Body body, const SendOptions& 
       store_, std::move(body), store_.lifetime(store_.policy_for(group), options.expiry));
   // Readers wake only when every copy is in, so that an inbox gets all of its own at once.
   std::vector<Channel*> targets;
+  std::vector<Channel*> durable;
   targets.reserve(known->members.size());
   for (const auto& [key, member] : known->members) {
     const auto capacity = member->options.capacity ? member->options.capacity : options.capacity;
     if (store_.admits(member->channel, *message, capacity) != Admission::accepted) continue;
+    if (member->channel.spool) {
+      durable.push_back(&member->channel);
+      continue;
+    }
     store_.append(member->channel, message);
     targets.push_back(&member->channel);
   }
-  outcome.accepted = targets.size();
-  outcome.full = known->members.size() - targets.size();
-  store_.stats().accepted += outcome.accepted;
+  if (!durable.empty()) {
+    Spool::send(store_, durable, message->body, store_.policy_for(group), options.expiry);
+  }
+  outcome.accepted = targets.size() + durable.size();
+  outcome.full = known->members.size() - outcome.accepted;
+  store_.stats().accepted += targets.size();
   store_.stats().missed_by_members += outcome.full;
   for (Channel* target : targets) store_.wake(*target);
   return outcome;

@@ -17,6 +17,7 @@ class Groups {
 
   // Throws Error at a limit.
   void add(std::string_view group, std::string_view channel, const MemberOptions& options);
+  void restore(const Journal::Member& stored);
   // Says whether it was a member.
   bool discard(std::string_view group, std::string_view channel);
   void discard_all(Inbox& inbox);

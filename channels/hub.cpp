@@ -6,6 +6,7 @@
 #include "channels/groups.hpp"
 #include "channels/name.hpp"
 #include "channels/readers.hpp"
+#include "channels/spool.hpp"
 #include "channels/store.hpp"
 
 namespace weir::channels {
@@ -14,6 +15,7 @@ namespace {
 std::string_view explain(Admission admission) {
   if (admission == Admission::channel_full) return "it holds as many messages as its capacity";
   if (admission == Admission::channel_bytes_full) return "it holds as many bytes as it may";
+  if (admission == Admission::disk_behind) return "too much waits to be written to the disk";
   return "the realm's channels hold as many bytes as they may";
 }
 
@@ -29,10 +31,15 @@ Outlet* owner_in(Store& store, std::string_view channel) {
 
 }  // namespace
 
-Hub::Hub(flow::Clock& clock, Settings settings)
-    : store_(std::make_unique<Store>(clock, std::move(settings),
+Hub::Hub(flow::Clock& clock, Settings settings, Journal* journal)
+    : store_(std::make_unique<Store>(clock, std::move(settings), journal,
                                      [this](Inbox& inbox) { groups_->discard_all(inbox); })),
-      groups_(std::make_unique<Groups>(*store_)) {}
+      groups_(std::make_unique<Groups>(*store_)) {
+  if (journal == nullptr) return;
+  const Journal::Contents contents = journal->load();
+  for (const Journal::Backlog& backlog : contents.backlogs) store_->restore(backlog);
+  for (const Journal::Member& member : contents.members) groups_->restore(member);
+}
 
 Hub::~Hub() = default;
 
@@ -58,6 +65,9 @@ void Hub::send(std::string_view channel, Body body, const SendOptions& options) 
   if (admission != Admission::accepted) {
     store_->release(*target);
     refuse(*store_, channel, explain(admission));
+  }
+  if (target->spool) {
+    return Spool::send(*store_, {target}, message->body, target->policy, options.expiry);
   }
   ++store_->stats().accepted;
   store_->append(*target, message);

@@ -50,11 +50,14 @@ struct GroupOutcome {
 };
 
 class Groups;
+class Journal;
 class Store;
 
 class Hub {
  public:
-  Hub(flow::Clock& clock, Settings settings);
+  // With a journal, which outlives it, a message to a durable channel is there only once the
+  // journal has stored it.
+  Hub(flow::Clock& clock, Settings settings, Journal* journal = nullptr);
   ~Hub();
 
   const Settings& settings() const;

@@ -4,6 +4,7 @@
 
 #include "channels/credit.hpp"
 #include "channels/readers.hpp"
+#include "channels/spool.hpp"
 #include "channels/store.hpp"
 
 namespace weir::channels {
@@ -63,6 +64,7 @@ class InboxReader final : public Reader, public Waiter {
            outlet_.has_room(inbox_->waiting.front().body_bytes())) {
       deliver_next();
     }
+    if (!inbox_->spools.empty()) inbox_->spools.front().refill();
   }
 
   Outlet& outlet() const override { return outlet_; }

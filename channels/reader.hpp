@@ -56,6 +56,8 @@ class Reader {
   virtual void resume(std::uint64_t credit) = 0;
   // Says that what it holds was never used, so that it may go to others when this is destroyed.
   virtual void give_back() {}
+  // A message for it may be on its way to or from the disk.
+  virtual bool is_expecting() const { return false; }
 };
 
 }  // namespace weir::channels

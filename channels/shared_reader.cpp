@@ -11,6 +11,7 @@
 #include "channels/credit.hpp"
 #include "channels/name.hpp"
 #include "channels/readers.hpp"
+#include "channels/spool.hpp"
 #include "channels/store.hpp"
 
 namespace weir::channels {
@@ -81,6 +82,12 @@ class SharedReader final : public Reader {
 
   void give_back() override { is_giving_back_ = true; }
 
+  bool is_expecting() const override {
+    return std::ranges::any_of(seats_, [](const auto& entry) {
+      return entry.first->spool && entry.first->spool->is_expecting();
+    });
+  }
+
  private:
   struct Seat final : Waiter {
     Seat(SharedReader& its_reader, Channel& its_channel)
@@ -113,6 +120,7 @@ class SharedReader final : public Reader {
       }
       seat.unlink();
       (seat.channel.waiting.empty() ? seat.channel.waiters : due_).push_back(seat);
+      if (seat.channel.spool) seat.channel.spool->refill();
     }
   }
 
@@ -142,6 +150,9 @@ class SharedReader final : public Reader {
   void put_back(Seat& seat, Copy& copy) {
     const bool is_dead =
         copy.is_leased && (copy.tries >= options_.tries || !copy.message->expiry.is_running());
+    if (seat.channel.spool && copy.is_leased && !is_dead) {
+      store_.journal().set_tries(seat.channel.name, copy.message->stored_id, copy.tries);
+    }
     copy.leave_line();
     copy.is_held = copy.is_leased = false;
     copy.holder = nullptr;
@@ -155,7 +166,7 @@ class SharedReader final : public Reader {
   }
 
   void abandon(Seat& seat, Copy& copy) {
-    if (copy.is_leased || is_giving_back_) return put_back(seat, copy);
+    if (copy.is_leased || is_giving_back_ || seat.channel.spool) return put_back(seat, copy);
     ++store_.stats().lost_with_reader;
     store_.remove(copy);
   }
@@ -171,18 +182,26 @@ class SharedReader final : public Reader {
 
   void bury(Seat& seat) {
     while (!seat.dead.empty()) {
-      Body body = seat.dead.front().message->body;
-      store_.remove(seat.dead.front());
+      Copy& copy = seat.dead.front();
+      Body body = copy.message->body;
+      std::function<void()> erase = [] {};
+      if (seat.channel.spool) {
+        erase = [&journal = store_.journal(), name = seat.channel.name,
+                 id = copy.message->stored_id] { journal.erase(name, id, id); };
+      }
+      store_.forget(copy);
       const bool is_kept =
           keep_dead_letter(options_.dead_letter.empty() ? default_dead_letter(seat.channel.name)
                                                         : options_.dead_letter,
-                           std::move(body));
+                           std::move(body), erase);
+      if (!is_kept) erase();
       ++(is_kept ? store_.stats().dead_letters : store_.stats().dead_letters_dropped);
     }
   }
 
   // No sender is there to be refused, so only a policy or a limit makes the channel full.
-  bool keep_dead_letter(const std::string& name, Body body) {
+  // `on_kept` waits for the disk, so that a crash finds a durable message in one place or both.
+  bool keep_dead_letter(const std::string& name, Body body, const std::function<void()>& on_kept) {
     Channel* target = store_.open(name);
     if (target == nullptr) return false;
     const Settings& settings = store_.settings();
@@ -192,6 +211,11 @@ class SharedReader final : public Reader {
       store_.release(*target);
       return false;
     }
+    if (target->spool) {
+      Spool::send(store_, {target}, message->body, target->policy, {}, on_kept);
+      return true;
+    }
+    on_kept();
     store_.append(*target, message);
     store_.wake(*target);
     return true;

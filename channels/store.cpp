@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "channels/name.hpp"
+#include "channels/spool.hpp"
 
 namespace weir::channels {
 namespace {
@@ -25,7 +26,7 @@ MessageId first_id(const flow::Clock& clock) {
 
 Message::Message(Store& owner, Body content, flow::Duration lifetime)
     : store(owner),
-      id(++owner.last_id_),
+      id(owner.next_id()),
       body(std::move(content)),
       end(owner.clock().now() + lifetime),
       expiry(owner.clock(), [this] { store.expire(*this); }) {
@@ -34,6 +35,9 @@ Message::Message(Store& owner, Body content, flow::Duration lifetime)
 }
 
 Message::~Message() { store.stats_.stored_bytes -= body.bytes.size() + message_overhead_bytes; }
+
+Channel::Channel() = default;
+Channel::~Channel() = default;
 
 bool Channel::has_reader() const { return inbox != nullptr ? inbox->reader != nullptr : seats > 0; }
 
@@ -46,9 +50,12 @@ Inbox::Inbox(Store& store, std::string_view inbox_name)
         store.release(*this);
       }) {}
 
-Store::Store(flow::Clock& clock, Settings settings, std::function<void(Inbox&)> on_abandoned)
+Inbox::~Inbox() = default;
+
+Store::Store(flow::Clock& clock, Settings settings, Journal* journal, std::function<void(Inbox&)> on_abandoned)
     : clock_(clock),
       settings_(std::move(settings)),
+      journal_(journal),
       on_abandoned_(std::move(on_abandoned)),
       last_id_(first_id(clock)) {}
 
@@ -57,6 +64,16 @@ Store::~Store() = default;
 void Store::configure(Settings settings) {
   settings_ = std::move(settings);
   for (auto& [name, channel] : channels_) channel->policy = policy_for(name);
+}
+
+void Store::restore(const Journal::Backlog& backlog) {
+  last_id_ = std::max(last_id_, backlog.newest);
+  // What is no longer durable stays on disk, for a run in which it is.
+  if (!journal_->terms_of(backlog.channel)) return;
+  // Past the limit too, since a channel that came later would not know of its messages.
+  const std::size_t most = std::exchange(settings_.limits.channels, channels_.size() + 1);
+  open(backlog.channel)->spool->restore(backlog);
+  settings_.limits.channels = most;
 }
 
 Channel* Store::find(std::string_view name) {
@@ -76,6 +93,9 @@ Channel* Store::open(std::string_view name) {
     channel->inbox = &open_inbox(inbox_of(name));
     ++channel->inbox->channels;
   }
+  if (const auto terms = journal_ != nullptr ? journal_->terms_of(name) : std::nullopt) {
+    channel->spool = std::make_unique<Spool>(*this, *channel, *terms);
+  }
   channels_.emplace(channel->name, std::move(made));
   ++stats_.channels;
   return channel;
@@ -83,6 +103,7 @@ Channel* Store::open(std::string_view name) {
 
 void Store::release(Channel& channel) {
   if (channel.seats > 0 || channel.memberships > 0 || !channel.copies.empty()) return;
+  if (channel.spool && channel.spool->is_in_use()) return;
   Inbox* inbox = channel.inbox;
   channels_.erase(channels_.find(channel.name));
   --stats_.channels;
@@ -128,6 +149,7 @@ flow::Duration Store::lifetime(const Policy* policy, std::optional<flow::Duratio
 
 Admission Store::admits(const Channel& channel, const Message& message,
                         std::optional<std::size_t> capacity) const {
+  if (channel.spool) return channel.spool->admits(message.body.bytes.size(), capacity);
   const Limits& limits = settings_.limits;
   std::size_t most = capacity.value_or(settings_.capacity);
   std::size_t most_bytes = limits.channel_bytes;
@@ -169,6 +191,12 @@ void Store::wake(Channel& channel) {
 }
 
 void Store::remove(Copy& copy) {
+  const MessageId id = copy.message->stored_id;
+  if (copy.channel->spool) journal_->erase(copy.channel->name, id, id);
+  forget(copy);
+}
+
+void Store::forget(Copy& copy) {
   Channel& channel = *copy.channel;
   const std::shared_ptr<Message> message = std::move(copy.message);
   channel.bytes -= message->body.bytes.size();
@@ -191,11 +219,16 @@ void Store::expire(Message& message) {
 
 void Store::flush(std::string_view prefix) {
   std::vector<Copy*> doomed;
+  std::vector<Channel*> emptied;
   for (auto& [name, channel] : channels_) {
     if (prefix_of(name) != prefix) continue;
     for (auto& [id, copy] : channel->copies) doomed.push_back(&copy);
+    if (!channel->spool) continue;
+    channel->spool->flush();
+    if (channel->copies.empty()) emptied.push_back(channel.get());
   }
-  for (Copy* copy : doomed) remove(*copy);
+  for (Copy* copy : doomed) forget(*copy);
+  for (Channel* channel : emptied) release(*channel);
   for (const Listener& listener : listeners_) listener.outlet->on_flush(prefix);
 }
 

@@ -14,6 +14,7 @@
 #include <string_view>
 
 #include "channels/hub.hpp"
+#include "channels/journal.hpp"
 #include "channels/outlet.hpp"
 #include "channels/settings.hpp"
 #include "flow/clock.hpp"
@@ -32,6 +33,7 @@ using Line = boost::intrusive::list<Element, boost::intrusive::base_hook<Link<Ta
 struct Channel;
 struct Inbox;
 struct Message;
+class Spool;
 class Store;
 
 // Whoever is told that messages wait: a seat at a shared channel, or the reader of an inbox.
@@ -66,6 +68,8 @@ struct Message : std::enable_shared_from_this<Message> {
 
   Store& store;
   MessageId id;
+  // In the journal, for a durable channel.
+  MessageId stored_id = 0;
   Body body;
   flow::Time end;
   flow::Timer expiry;
@@ -75,12 +79,16 @@ struct Message : std::enable_shared_from_this<Message> {
 inline std::size_t Copy::body_bytes() const { return message->body.bytes.size(); }
 
 struct Channel {
+  Channel();
+  ~Channel();
   bool has_reader() const;
 
   std::string name;
   const Policy* policy = nullptr;
   // Null for a shared channel.
   Inbox* inbox = nullptr;
+  // Null unless it is durable.
+  std::unique_ptr<Spool> spool;
   // Seats and memberships, which keep it while it is empty.
   std::size_t seats = 0;
   std::size_t memberships = 0;
@@ -99,6 +107,7 @@ struct Channel {
 // Its lines run across its channels, in the order of ids, so the copies of a message are adjacent.
 struct Inbox {
   Inbox(Store& store, std::string_view inbox_name);
+  ~Inbox();
   // It has a reader, or lost it only a short time ago.
   bool has_owner() const { return reader != nullptr || grace.is_running(); }
 
@@ -106,6 +115,7 @@ struct Inbox {
   std::size_t channels = 0;
   Line<Copy> waiting;
   Line<Copy> held;
+  Line<Spool> spools;
   Waiter* reader = nullptr;
   flow::Timer grace;
   // The base of a group's member.
@@ -113,12 +123,12 @@ struct Inbox {
   Line<Membership> memberships;
 };
 
-enum class Admission : std::uint8_t { accepted, channel_full, channel_bytes_full, realm_full };
+enum class Admission : std::uint8_t { accepted, channel_full, channel_bytes_full, realm_full, disk_behind };
 
 class Store {
  public:
-  // `on_abandoned` runs when an inbox's grace time ends.
-  Store(flow::Clock& clock, Settings settings, std::function<void(Inbox&)> on_abandoned);
+  // `on_abandoned` runs when an inbox's grace time ends. `journal` may be null.
+  Store(flow::Clock& clock, Settings settings, Journal* journal, std::function<void(Inbox&)> on_abandoned);
   Store(const Store&) = delete;
   Store& operator=(const Store&) = delete;
   ~Store();
@@ -127,6 +137,10 @@ class Store {
   const Settings& settings() const { return settings_; }
   void configure(Settings settings);
   Stats& stats() { return stats_; }
+  // Only where a channel has a spool.
+  Journal& journal() const { return *journal_; }
+  void restore(const Journal::Backlog& backlog);
+  MessageId next_id() { return ++last_id_; }
 
   Channel* find(std::string_view name);
   // Makes it if need be; call release() after use. Null at the limit of channels.
@@ -147,6 +161,8 @@ class Store {
   void wake(Channel& channel);
   // May release its channel.
   void remove(Copy& copy);
+  // Likewise, but a durable one stays on disk.
+  void forget(Copy& copy);
   void flush(std::string_view prefix);
 
   std::uint64_t next_turn() { return ++turns_; }
@@ -164,6 +180,7 @@ class Store {
 
   flow::Clock& clock_;
   Settings settings_;
+  Journal* journal_;
   std::function<void(Inbox&)> on_abandoned_;
   Stats stats_;
   MessageId last_id_;

@@ -43,7 +43,12 @@ double wait_in(const Query& query) {
 class Sender final : public HttpSession {
  public:
   Sender(Visit& visit, std::string_view procedure, std::string name)
-      : HttpSession(visit), procedure_(procedure), name_(std::move(name)) {}
+      : HttpSession(visit), procedure_(procedure), name_(std::move(name)) {
+    if (const auto key = net::find_header(visit.request().headers, "idempotency-key")) {
+      require_utf8(*key, "Idempotency-Key");
+      options_.append("idempotency_key", std::string(*key));
+    }
+  }
 
  private:
   void on_body(std::string_view body) override {
@@ -52,7 +57,7 @@ class Sender final : public HttpSession {
     json.remove_prefix(std::min(json.size(), json.find_first_not_of(white_space)));
     if (!json.starts_with('{')) throw bad_request("a message must be a JSON object");
     json = json.substr(0, json.find_last_not_of(white_space) + 1);
-    const std::string args = wamp::to_json(wamp::List{name_});
+    const std::string args = wamp::to_json(wamp::List{name_, options_});
     request(call_of(procedure_, wamp::Payload::parse(Format::json, args, json)));
   }
 
@@ -66,6 +71,7 @@ class Sender final : public HttpSession {
 
   std::string_view procedure_;
   std::string name_;
+  wamp::Dict options_;
 };
 
 class Receiver final : public HttpSession {

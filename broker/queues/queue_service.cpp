@@ -64,8 +64,11 @@ const std::string& reader_name(const Value& value) {
   return name;
 }
 
-channels::SendOptions send_options(const Arguments& arguments) {
-  const wamp::Dict& given = arguments.options(1, {"capacity", "expiry"});
+const wamp::Dict& given_to_send(const Arguments& arguments) {
+  return arguments.options(1, {"capacity", "expiry", "idempotency_key"});
+}
+
+channels::SendOptions send_options(const wamp::Dict& given) {
   return {count_of(given["capacity"], "capacity"), seconds_of(given["expiry"], "expiry")};
 }
 
@@ -126,10 +129,11 @@ std::vector<Settlement> settlements_of(const Value& value) {
 
 }  // namespace
 
-QueueService::QueueService(wamp::Realm& realm, channels::Settings settings)
+QueueService::QueueService(wamp::Realm& realm, channels::Settings settings, Storage* storage)
     : realm_(realm),
       pacer_(realm.router().clock()),
-      hub_(realm.router().clock(), std::move(settings)) {}
+      receipts_(realm, storage),
+      hub_(realm.router().clock(), std::move(settings), receipts_.journal()) {}
 
 QueueService::~QueueService() {
   for (auto& [session, calls] : calls_) calls->stop();
@@ -155,6 +159,7 @@ bool QueueService::on_call(Session& caller, Message& call) {
   };
   for (const auto& [uri, procedure] : procedures) {
     if (uri != call.uri) continue;
+    receipts_.begin();
     try {
       (this->*procedure)(caller, call);
     } catch (const channels::Error& error) {
@@ -200,8 +205,11 @@ void QueueService::on_leave(Session& session) { calls_.erase(&session); }
 void QueueService::send(Session& caller, const Message& call) {
   const Arguments arguments(call, 2);
   const std::string& channel = text_of(arguments[0], "the channel's name");
-  hub_.send(channel, body_of(call.payload), send_options(arguments));
-  succeed(caller, call);
+  const wamp::Dict& given = given_to_send(arguments);
+  const std::string key = Receipts::key_of(caller, call, channel, given["idempotency_key"]);
+  if (receipts_.answer_retry(caller, call, key)) return;
+  hub_.send(channel, body_of(call.payload), send_options(given));
+  receipts_.answer_send(caller, call, key, std::nullopt);
 }
 
 void QueueService::receive(Session& caller, const Message& call) {
@@ -305,11 +313,14 @@ void QueueService::group_discard(Session& caller, const Message& call) {
 void QueueService::group_send(Session& caller, const Message& call) {
   const Arguments arguments(call, 2);
   const std::string& group = text_of(arguments[0], "the group's name");
+  const wamp::Dict& given = given_to_send(arguments);
+  const std::string key = Receipts::key_of(caller, call, group, given["idempotency_key"]);
+  if (receipts_.answer_retry(caller, call, key)) return;
   const channels::Body body = body_of(call.payload);
-  const auto outcome = hub_.group_send(group, body, send_options(arguments));
+  const auto outcome = hub_.group_send(group, body, send_options(given));
   const std::string topic = "weir.group." + std::string(channels::without_prefix(group));
   if (realm_.is_heard(topic)) realm_.publish(topic, payload_of({}, body));
-  succeed(caller, call, {outcome.accepted, outcome.full});
+  receipts_.answer_send(caller, call, key, outcome);
 }
 
 void QueueService::flush(Session& caller, const Message& call) {
@@ -344,7 +355,7 @@ void QueueService::stats(Session& caller, const Message& call) {
 }
 
 void QueueService::succeed(Session& caller, const Message& call, const wamp::List& results) {
-  if (!is_quiet(call)) realm_.reply(caller, call.request, wamp::Payload::of(results));
+  receipts_.answer(caller, call, results);
 }
 
 ReadCalls& QueueService::calls_of(Session& session) {

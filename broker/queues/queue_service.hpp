@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "broker/queues/pacer.hpp"
+#include "broker/queues/receipts.hpp"
 #include "channels/hub.hpp"
 #include "wamp/service.hpp"
 
@@ -20,7 +21,8 @@ class ReadCalls;
 
 class QueueService final : public wamp::Service {
  public:
-  QueueService(wamp::Realm& realm, channels::Settings settings);
+  // Without a storage, no channel is durable.
+  QueueService(wamp::Realm& realm, channels::Settings settings, Storage* storage = nullptr);
   ~QueueService() override;
 
   // Use it under the router's lock.
@@ -57,6 +59,7 @@ class QueueService final : public wamp::Service {
 
   wamp::Realm& realm_;
   Pacer pacer_;
+  Receipts receipts_;
   channels::Hub hub_;
   absl::flat_hash_map<const wamp::Session*, std::unique_ptr<ReadCalls>> calls_;
 };

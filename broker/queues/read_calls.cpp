@@ -30,7 +30,7 @@ ReadCall::ReadCall(ReadCalls& owner, wamp::Id request, std::string name, std::st
       request_(request),
       name_(std::move(name)),
       inbox_(std::move(inbox)),
-      deadline_(owner.realm_.router().clock(), [this] { owner_.close(*this); }) {}
+      deadline_(owner.realm_.router().clock(), [this] { owner_.give_up(*this); }) {}
 
 const wamp::Session& ReadCall::session() const { return owner_.session_; }
 
@@ -135,8 +135,13 @@ void ReadCalls::wait(wamp::Id request, flow::Duration span) {
   ReadCall& call = *found->second;
   // A message is there for a stalled call, so "none" would be the wrong answer.
   if (call.stalled_at_) span = std::max<flow::Duration>(span, std::chrono::seconds(1));
-  if (span == flow::Duration::zero()) return close(call);
+  if (span == flow::Duration::zero()) return give_up(call);
   call.deadline_.start(span);
+}
+
+void ReadCalls::give_up(ReadCall& call) {
+  if (call.stalled_at_ || !call.reader_->is_expecting()) return close(call);
+  call.deadline_.start(std::chrono::milliseconds(1));
 }
 
 ReadCall* ReadCalls::find(std::string_view name) {

@@ -92,6 +92,8 @@ class ReadCalls {
   void end(ReadCall& call);
   void reap();
   void fail(ReadCall& call, const char* uri, const char* text);
+  // Ends a wait, once the disk has said whether there is a message.
+  void give_up(ReadCall& call);
   void unstall(ReadCall& call);
 
   wamp::Realm& realm_;

@@ -1,4 +1,5 @@
 // POST /publish: one acknowledged publication.
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -11,7 +12,12 @@ namespace {
 
 class PublishSession final : public HttpSession {
  public:
-  explicit PublishSession(Visit& visit) : HttpSession(visit) {}
+  explicit PublishSession(Visit& visit) : HttpSession(visit) {
+    if (const auto key = net::find_header(visit.request().headers, "idempotency-key")) {
+      require_utf8(*key, "Idempotency-Key");
+      key_ = *key;
+    }
+  }
 
  private:
   void on_body(std::string_view text) override {
@@ -23,6 +29,10 @@ class PublishSession final : public HttpSession {
                           .payload = body.payload()};
     publish.details.erase("acknowledge");
     publish.details.append("acknowledge", true);
+    if (key_ && publish.details["idempotency_key"].is_null()) {
+      publish.details.erase("idempotency_key");
+      publish.details.append("idempotency_key", *key_);
+    }
     request(std::move(publish));
   }
 
@@ -33,6 +43,8 @@ class PublishSession final : public HttpSession {
     reply().send_json(200, "{\"id\":" + std::to_string(answer.id) + "}");
     finish();
   }
+
+  std::optional<std::string> key_;
 };
 
 }  // namespace

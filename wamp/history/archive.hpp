@@ -1,5 +1,5 @@
 // Where one realm's durable events are kept. It is called under the router's lock, must not wait,
-// and calls back later under that lock, in the order of the calls.
+// and calls back later under that lock, after it has done so for all earlier writes.
 #pragma once
 
 #include <cstdint>

@@ -1,0 +1,74 @@
+#include "broker/store/storage.hpp"
+
+#include <algorithm>
+#include <csignal>
+#include <utility>
+
+#include "broker/log/log.hpp"
+
+namespace weir::broker {
+
+Storage::Storage(const StorageConfig& config, const StorageLimits& limits, Post post)
+    : directory_(config.directory), post_(std::move(post)) {
+  for (const DurablePrefix& prefix : config.prefixes) {
+    if (std::ranges::count(keepings_, prefix.text, &Keeping::prefix) > 0) continue;
+    keepings_.push_back(
+        {prefix.text, prefix.bytes.value_or(limits.bytes), prefix.age.value_or(limits.age)});
+  }
+  std::ranges::sort(keepings_, std::greater(),
+                    [](const Keeping& keeping) { return keeping.prefix.size(); });
+
+  // A limit on the size of files must fail the write, as a full disk does.
+  std::signal(SIGXFSZ, SIG_IGN);
+  const auto report = [this](std::vector<DiskTask> tasks,
+                             std::shared_ptr<const wamp::Refusal> trouble) {
+    post_([this, tasks = std::move(tasks), trouble = std::move(trouble)]() mutable {
+      finish(std::move(tasks), std::move(trouble));
+    });
+  };
+  try {
+    writer_ = std::make_unique<DiskWriter>(directory_, limits.file_bytes, report);
+  } catch (const StorageError& error) {
+    refuse(error);
+  }
+}
+
+Storage::~Storage() { writer_->add(std::move(staged_)); }
+
+const Keeping* Storage::keeping_of(std::string_view name) const {
+  for (const Keeping& keeping : keepings_) {
+    if (name.starts_with(keeping.prefix)) return &keeping;
+  }
+  return nullptr;
+}
+
+// Not at once, or the first message of a read would get a commit of its own.
+void Storage::submit(DiskTask task) {
+  staged_.push_back(std::move(task));
+  if (staged_.size() > 1) return;
+  post_([this] {
+    ++round_;
+    writer_->add(std::exchange(staged_, {}));
+  });
+}
+
+void Storage::load(const std::function<void(Database&)>& work) {
+  try {
+    writer_->use_now(work);
+  } catch (const std::runtime_error& error) {
+    refuse(error);
+  }
+}
+
+void Storage::finish(std::vector<DiskTask> tasks, std::shared_ptr<const wamp::Refusal> trouble) {
+  trouble_ = std::move(trouble);
+  for (DiskTask& task : tasks) {
+    if (task.done) task.done(task.failure.get());
+  }
+}
+
+void Storage::refuse(const std::exception& error) const {
+  throw StorageError("cannot use the data in " + on_one_line(directory_) + ": " + error.what());
+}
+
+}  // namespace weir::broker
