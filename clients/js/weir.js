@@ -81,7 +81,11 @@ const encode = (message) => JSON.stringify(message, function (key, value) {
   // Not `value`, which a Buffer's toJSON has replaced by now.
   const bytes = this[key] instanceof ArrayBuffer ? new Uint8Array(this[key]) : this[key];
   if (!(bytes instanceof Uint8Array)) return value;
-  return `\0${btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""))}`;
+  let binary = "";
+  for (let at = 0; at < bytes.length; at += 8192) {
+    binary += Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + 8192));
+  }
+  return `\0${btoa(binary)}`;
 });
 
 /** @param {string} text */
@@ -266,7 +270,9 @@ class Client {
       this.#hasHeard = true;
       try {
         const message = decode(data);
-        if (message[0] !== CHALLENGE) return void this.#receive(message);
+        demand(Array.isArray(message) && Number.isInteger(message[0]), "the answer is not WAMP");
+        // Some routers send null for a payload that is absent.
+        if (message[0] !== CHALLENGE) return void this.#receive(message.map((x) => x ?? undefined));
         const secret = await this.#askForToken();
         if (socket === this.#socket) this.#send([AUTHENTICATE, (this.#token = secret), {}]);
       } catch (error) {
@@ -416,7 +422,6 @@ class Client {
 
   /** @param {any[]} message */
   #receive(message) {
-    demand(Array.isArray(message) && Number.isInteger(message[0]), "the answer is not WAMP");
     const [type, id, details, , uri, args, kwargs] = message;
     if (type === EVENT) return this.#deliver(message);
     if (type === INVOCATION) return this.#invoke(message);
@@ -469,8 +474,11 @@ class Client {
       const isFirst = binding.id === undefined;
       const hasGap = isFirst && (since === undefined || since !== binding.cursor);
       const missed = hasGap && binding.type === SUBSCRIBE ? [...binding.listeners] : [];
-      Object.assign(binding, { id, wantRetained, cursor: isFirst ? since : binding.cursor });
-      this.#bound.set(`${binding.type} ${id}`, binding);
+      if (isFirst) this.#bound.set(`${binding.type} ${id}`, binding);
+      if (isFirst) Object.assign(binding, { id, cursor: since });
+      // Some routers make a second subscription, which would double each event.
+      if (id !== binding.id) this.#request(UNSUBSCRIBE, [id]).catch(() => {});
+      binding.wantRetained = wantRetained;
       if (newcomer) binding.listeners.add(newcomer);
       // The broker ignores `since` for a subscription that the session has already.
       if (newcomer && wanted !== undefined && wanted !== binding.cursor) missed.push(newcomer);
