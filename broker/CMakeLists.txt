@@ -1,11 +1,14 @@
 find_package(CLI11 REQUIRED)
+find_package(OpenSSL REQUIRED)
 find_package(simdjson REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(SQLite3 3.35 REQUIRED)
+find_package(tomlplusplus REQUIRED)
 find_package(ZLIB REQUIRED)
 
 weir_library(broker weir_net weir_h2 weir_wamp weir_channels)
 target_link_libraries(weir_broker PRIVATE simdjson::simdjson spdlog::spdlog)
+target_link_libraries(weir_broker PRIVATE OpenSSL::Crypto tomlplusplus::tomlplusplus)
 target_link_libraries(weir_broker PRIVATE SQLite::SQLite3 ZLIB::ZLIB)
 
 # What the program carries inside it.

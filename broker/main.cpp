@@ -4,6 +4,7 @@
 #include <exception>
 #include <string>
 
+#include "broker/config/commands.hpp"
 #include "broker/config/flags.hpp"
 #include "broker/config/limit_table.hpp"
 #include "broker/embedded.hpp"
@@ -35,6 +36,7 @@ void add_serve_command(CLI::App& app, ServeFlags& flags) {
         ->option_text(form)
         ->take_last();
   };
+  single("--config", "FILE", flags.config_file, "weir.toml, or Crossbar's config.json");
   repeatable("--listen", "ADDRESS", flags.listen,
              "HOST:PORT or unix:PATH; repeatable (default 127.0.0.1:8080)");
   single("--static", "DIR", flags.static_directory, "Serve these files at /");
@@ -71,6 +73,20 @@ void add_token_command(CLI::App& app, TokenFlags& flags) {
   add("--audience", "NAME", flags.audience, "The claim `aud`");
 }
 
+void add_file_commands(CLI::App& app, std::string& file) {
+  const auto add = [&](const char* name, const char* purpose, const char* help) {
+    return app.add_subcommand(name, purpose)
+        ->add_option("FILE,--config", file, help)
+        ->option_text("FILE");
+  };
+  add("init", "Write a safe config with fresh secrets", "A new file, or - (default weir.toml)");
+  add("check", "Name every mistake in a config", "weir.toml (the default), or Crossbar's JSON");
+  add("convert", "Print a Crossbar config as weir.toml", "Crossbar's config.json")->required();
+  app.get_subcommand("token")
+      ->add_option("--config", file, "Sign as this config's `login.token` says")
+      ->option_text("FILE");
+}
+
 int run(int count, char** arguments) {
   CLI::App app("Weir, a real-time messaging broker", "weir");
   app.set_version_flag("--version", "weir " + std::string(version));
@@ -79,6 +95,8 @@ int run(int count, char** arguments) {
   add_serve_command(app, flags);
   TokenFlags token_flags;
   add_token_command(app, token_flags);
+  std::string file = "weir.toml";
+  add_file_commands(app, file);
   try {
     app.parse(count, arguments);
   } catch (const CLI::Success& request) {
@@ -89,14 +107,23 @@ int run(int count, char** arguments) {
                                     : "weir " + app.get_subcommands().front()->get_name();
     return complain(error.what() + ("; see `" + command + " --help`"), usage_status);
   }
-  if (app.got_subcommand("token")) {
-    std::puts(mint_token(token_flags, {}, std::chrono::system_clock::now()).c_str());
-    return 0;
-  }
-  if (!app.got_subcommand("serve")) {
+  if (app.got_subcommand("serve")) {
+    serve([&flags] { return config_from(flags); });
+  } else if (app.got_subcommand("token")) {
+    std::optional<wamp::TokenLogin> login;
+    if (app.get_subcommand("token")->count("--config") != 0) {
+      login = token_login_in(file, token_flags.realm);
+    }
+    std::puts(mint_token(token_flags, login, std::chrono::system_clock::now()).c_str());
+  } else if (app.got_subcommand("init")) {
+    run_init(file);
+  } else if (app.got_subcommand("check")) {
+    run_check(file);
+  } else if (app.got_subcommand("convert")) {
+    run_convert(file);
+  } else {
     return complain("name a command, such as `weir serve`; see `weir --help`", usage_status);
   }
-  serve(config_from(flags));
   return 0;
 }
 

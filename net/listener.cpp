@@ -127,30 +127,39 @@ void Listener::admit(Descriptor descriptor, const Endpoint& peer) {
     return turn_away(std::move(descriptor),
                      "the limit of " + std::to_string(limit) + " connections is reached");
   }
+  std::shared_ptr<const void> place;
+  try {
+    if (protocols_.admit) place = protocols_.admit(peer.to_remote());
+  } catch (const std::runtime_error& refusal) {
+    return turn_away(std::move(descriptor), refusal.what(), 429);
+  }
   ++server_.connection_count_;
   ++server_.accepted_count_;
   Loop& loop = server_.loop(server_.next_loop_++ % server_.loop_count());
-  if (&loop == &loop_) return start(loop, std::move(descriptor), peer);
+  if (&loop == &loop_) return start(loop, std::move(descriptor), peer, std::move(place));
   // A task must be copyable, and must close the descriptor if it never runs.
-  loop.post([this, &loop, peer, shared = std::make_shared<Descriptor>(std::move(descriptor))] {
-    start(loop, std::move(*shared), peer);
-  });
+  loop.post(
+      [this, &loop, peer, place, shared = std::make_shared<Descriptor>(std::move(descriptor))] {
+        start(loop, std::move(*shared), peer, place);
+      });
 }
 
-void Listener::start(Loop& loop, Descriptor descriptor, const Endpoint& peer) {
+void Listener::start(Loop& loop, Descriptor descriptor, const Endpoint& peer,
+                     std::shared_ptr<const void> place) {
   Remote remote = peer.to_remote();
   remote.is_secure = tls_ != nullptr;
   Socket& socket = Socket::adopt(loop, std::move(descriptor),
                                  tls_ ? std::make_unique<TlsSession>(*tls_) : nullptr,
                                  &server_.connection_count_);
+  socket.keep(std::move(place));
   sniff_protocol(socket, std::move(remote), protocols_);
 }
 
-void Listener::turn_away(Descriptor descriptor, std::string_view cause) {
+void Listener::turn_away(Descriptor descriptor, std::string_view cause, int status) {
   ++server_.refused_count_;
   warn(cause);
   if (tls_) return;
-  const std::string response = closing_response(503, "weir.error.too_many_connections", cause);
+  const std::string response = closing_response(status, "weir.error.too_many_connections", cause);
   send(descriptor.get(), response.data(), response.size(), MSG_NOSIGNAL);
   // Input left unread would turn the close into a reset.
   const std::span<char> scratch = loop_.scratch();

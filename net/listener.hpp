@@ -28,8 +28,9 @@ class Listener final : private Watcher {
   void on_ready(std::uint32_t epoll_events) override;
   void on_exhausted(int error);
   void admit(Descriptor descriptor, const Endpoint& peer);
-  void start(Loop& loop, Descriptor descriptor, const Endpoint& peer);
-  void turn_away(Descriptor descriptor, std::string_view cause);
+  void start(Loop& loop, Descriptor descriptor, const Endpoint& peer,
+             std::shared_ptr<const void> place);
+  void turn_away(Descriptor descriptor, std::string_view cause, int status = 503);
   void warn(std::string_view cause);
 
   Server& server_;

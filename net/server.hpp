@@ -30,6 +30,9 @@ struct Protocols {
   HttpHandler* http = nullptr;
   Serve http2;
   Serve raw_socket;
+  // Optional. Asked on loop 0 about each new connection, which keeps the result until it closes.
+  // Throws std::runtime_error, with the cause, to turn it away.
+  std::function<std::shared_ptr<const void>(const Remote&)> admit;
 };
 
 class Server {

@@ -362,6 +362,7 @@ void Socket::close() {
 void Socket::release() {
   if (interest_ != 0) loop_.unwatch(descriptor_.get(), *this);
   if (open_count_ != nullptr) --*open_count_;
+  place_.reset();
   descriptor_ = {};
   closing_.reset();
   account_.set(0);

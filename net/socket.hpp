@@ -27,6 +27,9 @@ class Socket final : public Connection, private Watcher {
   static Socket& adopt(Loop& loop, Descriptor descriptor);
   ~Socket() override;
 
+  // Holds this until the socket closes.
+  void keep(std::shared_ptr<const void> place) { place_ = std::move(place); }
+
   Loop& loop() const override { return loop_; }
   std::string_view application_protocol() const override;
   // Once there has been input. Null in clear text.
@@ -91,6 +94,7 @@ class Socket final : public Connection, private Watcher {
   std::unique_ptr<std::string> held_input_;
   std::unique_ptr<Closing> closing_;
   std::atomic<std::size_t>* open_count_;
+  std::shared_ptr<const void> place_;
   flow::Account account_;
   Descriptor descriptor_;
   // Its place in the loop's list.

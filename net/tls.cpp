@@ -53,7 +53,10 @@ int choose_certificate(SSL* ssl, int* /*alert*/, void* /*data*/) {
 }
 
 SslContext make_server_context(const Certificate& files) {
-  const std::vector<X509Pointer> chain = read_certificates(files.chain_file);
+  std::vector<X509Pointer> chain = read_certificates(files.chain_file);
+  for (const std::string& file : files.more_chain_files) {
+    for (X509Pointer& link : read_certificates(file)) chain.push_back(std::move(link));
+  }
   const KeyPointer key = read_private_key(files.key_file);
   if (X509_check_private_key(chain.front().get(), key.get()) != 1) {
     ERR_clear_error();

@@ -13,6 +13,8 @@ namespace weir::net {
 struct Certificate {
   std::string chain_file;
   std::string key_file;
+  // More of the chain, for those who keep it in several files.
+  std::vector<std::string> more_chain_files;
 };
 
 // Whose client certificates are accepted. With no files, clients are not asked for one.

@@ -26,6 +26,8 @@ struct Transport {
   bool is_internal = false;
   // What the connection or request brought to log in with; null for nothing.
   std::shared_ptr<const Credentials> credentials;
+  // Whatever counts this client against a limit for as long as its session lives.
+  std::shared_ptr<const void> place;
 };
 
 // Never changed once it is shared, so any thread may read it.

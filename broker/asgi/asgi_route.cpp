@@ -23,9 +23,7 @@ wamp::Value pair_of(std::string name, std::string value) {
   return pair;
 }
 
-wamp::Value head_of(const net::Exchange& exchange) {
-  const net::Request& request = exchange.request();
-  const net::Remote& remote = exchange.remote();
+wamp::Value head_of(const net::Request& request, const net::Remote& remote) {
   wamp::List headers;
   headers.reserve(request.headers.size() + 1);
   // The authority is what the guards checked, so no other `host` may stand beside it.
@@ -44,6 +42,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
  public:
   explicit RequestFront(Visit& visit)
       : exchange_(visit.exchange),
+        remote_(visit.remote),
         reply_(std::move(visit.reply)),
         priority_(visit.priority),
         is_handshake_(visit.request().protocol == "websocket"),
@@ -93,7 +92,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
     is_uploaded_ = is_body_complete_ || is_handshake_;
     wamp::List fields;
     fields.reserve(3);
-    if (is_first) fields.push_back(head_of(exchange_));
+    if (is_first) fields.push_back(head_of(exchange_.request(), remote_));
     if (is_handshake_) return link_->send("websocket", std::move(fields));
     link_->spend(body_.size());
     fields.emplace_back(Binary{std::exchange(body_, {})});
@@ -214,6 +213,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
   }
 
   net::Exchange& exchange_;
+  net::Remote remote_;
   Reply reply_;
   net::Priority priority_;
   // Null once a WebSocket has it.

@@ -26,6 +26,8 @@ class Dispatcher final : public wamp::Service {
   bool find_needs(const wamp::Session& caller, const wamp::Message& call,
                   std::vector<wamp::Need>& needs) const override;
   void on_review(wamp::Session& session) override;
+  void set_limits(const AsgiLimits& limits) { limits_ = limits; }
+
   bool on_call(wamp::Session& caller, wamp::Message& call) override;
   bool on_cancel(wamp::Session& caller, wamp::Id request) override;
   void on_congestion(wamp::Session& session) override;

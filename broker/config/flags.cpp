@@ -10,14 +10,14 @@
 #include <utility>
 
 #include "broker/config/limit_table.hpp"
+#include "broker/config/load.hpp"
+#include "broker/config/route_table.hpp"
 #include "broker/http/target.hpp"
 #include "broker/log/log.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::broker {
 namespace {
-
-constexpr int max_threads = 256;
 
 int parse_number(std::string_view what, std::string_view text, int least, int most) {
   int number = 0;
@@ -59,19 +59,19 @@ unsigned usable_cores() {
   return static_cast<unsigned>(std::clamp<long>(cores, 1, max_threads));
 }
 
-ListenerConfig parse_listener(std::string_view text, const AccessConfig& access) {
-  ListenerConfig listener;
+net::Address parse_address(std::string_view text, const AccessConfig& access) {
+  net::Address address;
   try {
-    listener.address = net::Address::parse(text);
+    address = net::Address::parse(text);
   } catch (const std::invalid_argument& error) {
     throw ConfigError(error.what());
   }
-  if (!listener.address.is_loopback() && !access.is_open) {
+  if (!address.is_loopback() && !access.is_open && !access.is_configured) {
     throw ConfigError(
         "without a config anyone who connects may do everything, so Weir listens on loopback "
         "only; add --open to allow this address");
   }
-  return listener;
+  return address;
 }
 
 PriorityRule parse_priority(std::string_view text) {
@@ -95,33 +95,13 @@ PriorityRule parse_priority(std::string_view text) {
   return rule;
 }
 
-std::string_view destination_of(std::string_view target) {
-  constexpr std::pair<std::string_view, std::string_view> destinations[] = {
-      {".css", "style"},  {".js", "script"}, {".mjs", "script"}, {".woff2", "font"},
-      {".woff", "font"},  {".ttf", "font"},  {".otf", "font"},   {".png", "image"},
-      {".jpg", "image"},  {".gif", "image"}, {".jpeg", "image"}, {".webp", "image"},
-      {".avif", "image"}, {".svg", "image"}, {".ico", "image"},  {".bmp", "image"}};
-  const std::string path = net::to_lower(split_target(target).path);
-  for (const auto& [extension, destination] : destinations) {
-    if (path.ends_with(extension)) return destination;
-  }
-  return "fetch";
-}
-
 void add_preloads(std::string_view text, std::vector<PreloadRule>& rules) {
   const auto [path, targets] = split_at('=', text);
   if (!path.starts_with('/') || net::split_list(targets).empty()) {
     throw ConfigError("expected PATH=TARGETS, such as /=/app.css,/app.js");
   }
   for (const std::string_view target : net::split_list(targets)) {
-    const bool fits_header = std::all_of(target.begin(), target.end(), [](char letter) {
-      return letter > ' ' && letter < '\x7F' && letter != '<' && letter != '>';
-    });
-    if (!target.starts_with('/') || target.starts_with("//") || !fits_header) {
-      throw ConfigError("a target must be a percent-encoded path that begins with one slash");
-    }
-    rules.push_back(
-        {percent_decode(path), std::string(target), std::string(destination_of(target))});
+    rules.push_back(preload_rule(percent_decode(path), target));
   }
 }
 
@@ -137,15 +117,20 @@ std::vector<net::Certificate> certificates_from(const ServeFlags& flags) {
   return certificates;
 }
 
-std::vector<RouteConfig> routes_from(const ServeFlags& flags) {
-  std::vector<RouteConfig> routes = {
-      {RouteKind::wamp, "/ws"},           {RouteKind::publish, "/publish"},
-      {RouteKind::call, "/call"},         {RouteKind::events, "/events"},
-      {RouteKind::socket, "/socket"},     {RouteKind::health, "/healthz"},
-      {RouteKind::channels, "/channels"}, {RouteKind::groups, "/groups"},
-      {RouteKind::presence, "/presence"}, {RouteKind::javascript, "/weir.js"},
-  };
+Config config_without_file() {
+  ListenerConfig listener{.address = {"127.0.0.1", 8080}};
+  for (const RouteType& type : route_types()) {
+    if (type.standard_path.empty()) continue;
+    listener.routes.push_back({type.kind, std::string(type.standard_path)});
+  }
+  return {.listeners = {listener}, .realms = {{"realm1"}}, .threads = 0};
+}
+
+void add_routes(const ServeFlags& flags, std::vector<RouteConfig>& routes) {
   if (flags.static_directory) {
+    std::erase_if(routes, [](const RouteConfig& route) {
+      return route.path == "/" && type_of(route.kind).access == RouteAccess::open;
+    });
     routes.push_back({RouteKind::files, "/", *flags.static_directory});
   }
   for (const std::string& value : flags.asgi_paths) {
@@ -155,49 +140,56 @@ std::vector<RouteConfig> routes_from(const ServeFlags& flags) {
       routes.push_back({RouteKind::asgi, percent_decode(path)});
     });
   }
-  if (!flags.static_directory) routes.push_back({RouteKind::home, "/"});
-  return routes;
+  sort_routes(routes);
 }
 
-std::vector<ListenerConfig> listeners_from(const ServeFlags& flags) {
-  std::vector<PriorityRule> priorities;
-  for (const std::string& value : flags.priorities) {
-    with_flag("--priority", value, [&](auto text) { priorities.push_back(parse_priority(text)); });
+// Each address goes to the config's listener in the same place, or else to a copy of the first.
+void move_listeners(const ServeFlags& flags, Config& config) {
+  if (flags.listen.empty()) return;
+  for (std::size_t i = flags.listen.size(); i < config.listeners.size(); ++i) {
+    log_warning("not listening on " + config.listeners[i].address.to_string() +
+                ": give one --listen for each listener of the config");
   }
-  std::vector<PreloadRule> preloads;
-  for (const std::string& value : flags.preloads) {
-    with_flag("--preload", value, [&](auto text) { add_preloads(text, preloads); });
+  config.listeners.resize(flags.listen.size(), ListenerConfig(config.listeners.front()));
+  for (std::size_t i = 0; i < flags.listen.size(); ++i) {
+    with_flag("--listen", flags.listen[i],
+              [&](auto text) { config.listeners[i].address = parse_address(text, config.access); });
   }
-  std::vector<ListenerConfig> listeners;
-  for (const std::string& value : flags.listen) {
-    with_flag("--listen", value,
-              [&](auto text) { listeners.push_back(parse_listener(text, flags.access)); });
-  }
-  if (listeners.empty()) listeners.push_back({.address = {"127.0.0.1", 8080}});
+}
 
+void change_listeners(const ServeFlags& flags, Config& config) {
+  move_listeners(flags, config);
   const std::vector<net::Certificate> certificates = certificates_from(flags);
   bool has_tcp = false;
-  for (ListenerConfig& listener : listeners) {
-    listener.routes = routes_from(flags);
-    listener.priorities = priorities;
-    listener.preloads = preloads;
+  for (ListenerConfig& listener : config.listeners) {
+    add_routes(flags, listener.routes);
+    for (const std::string& value : flags.priorities) {
+      with_flag("--priority", value,
+                [&](auto text) { listener.priorities.push_back(parse_priority(text)); });
+    }
+    for (const std::string& value : flags.preloads) {
+      with_flag("--preload", value, [&](auto text) { add_preloads(text, listener.preloads); });
+    }
     if (!listener.address.path.empty()) continue;
-    listener.certificates = certificates;
+    if (!certificates.empty()) listener.certificates = certificates;
     has_tcp = true;
   }
   if (!certificates.empty() && !has_tcp) {
     throw ConfigError("--tls-cert needs a --listen HOST:PORT; Unix sockets are in clear text");
   }
-  return listeners;
 }
 
 }  // namespace
 
 Config config_from(const ServeFlags& flags) {
-  Config config{.listeners = listeners_from(flags),
-                .realms = {{"realm1"}},
-                .access = flags.access,
-                .threads = usable_cores()};
+  Config config = flags.config_file ? load_config(*flags.config_file) : config_without_file();
+  config.access.allows_file_pages = flags.access.allows_file_pages;
+  config.access.is_open = flags.access.is_open && !flags.config_file;
+  if (flags.access.is_open && flags.config_file) {
+    log_warning("--open has no effect beside --config, which says who may do what");
+  }
+  change_listeners(flags, config);
+  if (config.threads == 0) config.threads = usable_cores();
   if (flags.threads) {
     with_flag("--threads", *flags.threads,
               [&](auto text) { config.threads = parse_number("the count", text, 1, max_threads); });
@@ -206,6 +198,7 @@ Config config_from(const ServeFlags& flags) {
     with_flag("--limit", value, [&](auto text) {
       const auto [name, amount] = split_at('=', text);
       set_limit(config.limits, name, amount);
+      if (name == "connections_per_address") config.access.limits_loopback = true;
     });
   }
   return config;

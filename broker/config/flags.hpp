@@ -20,9 +20,11 @@ struct ServeFlags {
   std::vector<std::string> preloads;
   std::vector<std::string> limits;
   AccessConfig access;
+  std::optional<std::string> config_file;
 };
 
-// Throws ConfigError, which names the flag.
+// Reads the config file, if there is one, and lets the flags beat it. Throws ConfigError, which
+// names the flag.
 Config config_from(const ServeFlags& flags);
 
 }  // namespace weir::broker

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "broker/config/report.hpp"
 #include "broker/log/log.hpp"
 #include "net/http_text.hpp"
 
@@ -22,7 +23,8 @@ constexpr Unit count_units[] = {{"", 1}};
 constexpr Unit size_units[] = {
     {"GiB", 1U << 30U}, {"MiB", 1U << 20U},    {"KiB", 1U << 10U}, {"", 1},
     {"B", 1},           {"GB", 1'000'000'000}, {"MB", 1'000'000},  {"kB", 1000}};
-constexpr Unit time_units[] = {{"h", 3'600'000}, {"m", 60'000}, {"s", 1000}, {"ms", 1}, {"", 1}};
+constexpr Unit time_units[] = {{"h", 3'600'000}, {"m", 60'000}, {"s", 1000},
+                               {"ms", 1},        {"", 1},       {"d", 86'400'000}};
 
 struct Measure {
   std::span<const Unit> units;
@@ -32,7 +34,7 @@ struct Measure {
 
 constexpr Measure counts{count_units, 1'000'000'000, "a whole number"};
 constexpr Measure sizes{size_units, std::uint64_t{1} << 40U, "a size such as 4096 or 64MiB"};
-constexpr Measure times{time_units, std::uint64_t{10'000} * 3'600'000,
+constexpr Measure times{time_units, std::uint64_t{100'000} * 3'600'000,
                         "a time such as 500ms or 10s"};
 
 struct Row {
@@ -58,6 +60,7 @@ Row span(std::string_view name, milliseconds& field, std::uint64_t least = 1) {
 std::vector<Row> rows_of(Limits& limits) {
   return {
       count("connections", limits.net.connections),
+      count("connections_per_address", limits.connections_per_address, 0),
       size("header_bytes", limits.net.header_bytes, 16U << 20U),
       count("header_count", limits.net.header_count),
       size("message_bytes", limits.net.message_bytes, 1U << 30U),
@@ -94,6 +97,7 @@ std::vector<Row> rows_of(Limits& limits) {
       span("authorizer_timeout", limits.wamp.authorizer_timeout),
       size("total_body_bytes", limits.routes.total_body_bytes),
       count("topics_per_stream", limits.routes.topics_per_stream),
+      count("bridge_signatures", limits.routes.bridge_signatures),
       span("comment_interval", limits.routes.comment_interval, 0),
       size("channel_message_bytes", limits.channels.message_bytes, 1U << 30U),
       count("channel_messages", limits.channels.channel_messages),
@@ -134,24 +138,69 @@ std::uint64_t parse(const Row& row, std::string_view text) {
       return number * unit.factor;
     }
   }
-  throw ConfigError(std::string(row.name) + " takes " + std::string(row.measure->description) +
-                    ", from " + show(*row.measure, row.least) + " to " +
-                    show(*row.measure, row.most) + ", not " + in_quotes(text));
+  throw ConfigError(std::string(row.name) + (row.name.empty() ? "takes " : " takes ") +
+                    std::string(row.measure->description) + ", from " +
+                    show(*row.measure, row.least) + " to " + show(*row.measure, row.most) +
+                    ", not " + in_quotes(text));
+}
+
+std::uint64_t parse_value(const Measure& measure, std::uint64_t least, std::uint64_t most,
+                          const wamp::Value& value) {
+  const auto number = value.integer();
+  if (!number && value.text() == nullptr) {
+    throw ConfigError("takes " + std::string(measure.description));
+  }
+  const std::string text = number ? std::to_string(*number) : *value.text();
+  if (&measure == &times && text != "0" &&
+      text.find_first_not_of("0123456789 ") == std::string::npos) {
+    throw ConfigError("a time needs its unit, such as " + in_quotes(text + 's') + " or " +
+                      in_quotes(text + "ms"));
+  }
+  return parse({"", &measure, least, most}, text);
+}
+
+Row row_named(Limits& limits, std::string_view name) {
+  for (const Row& row : rows_of(limits)) {
+    if (row.name == name) return row;
+  }
+  const std::string hint = suggestion(name, limit_names());
+  throw ConfigError("there is no limit " + in_quotes(name) +
+                    (hint.empty() ? "; `weir serve --help` lists them" : hint));
+}
+
+void store(const Row& row, std::uint64_t amount) {
+  if (row.number != nullptr) {
+    *row.number = amount;
+  } else {
+    *row.duration = milliseconds(amount);
+  }
 }
 
 }  // namespace
 
 void set_limit(Limits& limits, std::string_view name, std::string_view value) {
-  for (const Row& row : rows_of(limits)) {
-    if (row.name != name) continue;
-    if (row.number != nullptr) {
-      *row.number = parse(row, value);
-    } else {
-      *row.duration = milliseconds(parse(row, value));
-    }
-    return;
-  }
-  throw ConfigError("there is no limit " + in_quotes(name) + "; `weir serve --help` lists them");
+  const Row row = row_named(limits, name);
+  store(row, parse(row, value));
+}
+
+void set_limit_from(Limits& limits, std::string_view name, const wamp::Value& value) {
+  const Row row = row_named(limits, name);
+  store(row, parse_value(*row.measure, row.least, row.most, value));
+}
+
+std::size_t parse_size(const wamp::Value& value) {
+  return parse_value(sizes, 1, sizes.most, value);
+}
+
+milliseconds parse_time(const wamp::Value& value) {
+  return milliseconds(parse_value(times, 0, times.most, value));
+}
+
+std::vector<std::string_view> limit_names() {
+  Limits limits;
+  std::vector<std::string_view> names;
+  for (const Row& row : rows_of(limits)) names.push_back(row.name);
+  return names;
 }
 
 std::string list_limits(Limits limits) {

@@ -3,8 +3,10 @@
 #include <arpa/inet.h>
 #include <netinet/in.h>
 
+#include <algorithm>
 #include <string>
 
+#include "broker/http/origins.hpp"
 #include "broker/log/log.hpp"
 #include "net/http_text.hpp"
 
@@ -13,31 +15,16 @@ namespace {
 
 using net::find_header;
 
-// In lower case and without brackets. Empty unless the authority is HOST or HOST:PORT.
 std::string host_of(std::string_view authority) {
-  const std::size_t colon = authority.find_last_not_of("0123456789");
-  if (colon != std::string_view::npos && authority[colon] == ':') {
-    authority = authority.substr(0, colon);
-  }
-  std::string_view letters = "abcdefghijklmnopqrstuvwxyz0123456789.-_";
-  if (authority.starts_with('[') && authority.ends_with(']')) {
-    authority = authority.substr(1, authority.size() - 2);
-    letters = "abcdef0123456789.:";
-  }
-  std::string host = net::to_lower(authority);
-  if (host.find_first_not_of(letters) != std::string::npos) host.clear();
-  return host;
+  return parse_authority(authority).value_or(Authority()).host;
 }
 
-// Likewise, for the origin of a web page or of a WebSocket library that names its own URL.
-std::string host_of_origin(std::string_view origin) {
-  for (const std::string_view scheme : {"http://", "https://", "ws://", "wss://"}) {
-    if (!origin.starts_with(scheme)) continue;
-    origin.remove_prefix(scheme.size());
-    if (origin.ends_with('/')) origin.remove_suffix(1);
-    return host_of(origin);
-  }
-  return {};
+// Of a web page, or of a WebSocket library that names its own URL. Empty for any other origin.
+std::string host_of_origin(std::string_view text) {
+  const Origin origin = parse_origin(text).value_or(Origin());
+  const std::string& scheme = origin.scheme;
+  const bool is_web = scheme == "http" || scheme == "https" || scheme == "ws" || scheme == "wss";
+  return is_web ? origin.authority.host : "";
 }
 
 HttpError refusal(const std::string& text) { return {403, "wamp.error.not_authorized", text}; }
@@ -68,6 +55,19 @@ bool opens_page(const net::Request& request) {
          find_header(request.headers, "sec-fetch-dest").value_or("document") == "document";
 }
 
+bool is_own_origin(std::string_view text, const net::Request& request, const net::Remote& client) {
+  const auto origin = parse_origin(text);
+  const auto own = parse_authority(request.authority);
+  if (!origin || !own || host_of_origin(text) != own->host) return false;
+  // Anyone on the way can forge a page that came in clear text.
+  if (client.is_secure && origin->scheme == "http" &&
+      find_header(request.headers, "sec-fetch-site")) {
+    return false;
+  }
+  // A proxy may leave the port out.
+  return own->port.empty() || own->port == origin->authority.port;
+}
+
 }  // namespace
 
 bool is_loopback_host(std::string_view host) {
@@ -94,6 +94,51 @@ void check_access(const AccessConfig& access, const net::Request& request) {
     if (header.name == "origin") check_origin(access, header.value, request.authority);
   }
   if (is_cross_site_without_origin(request) && !opens_page(request)) throw cross_site_refusal();
+}
+
+void check_host(const AccessConfig& access, const ListenerConfig& listener,
+                const net::Request& request, bool is_from_proxy) {
+  // Only here could a page reach the broker by pointing its own name at 127.0.0.1.
+  const bool is_exposed = listener.address.path.empty() && listener.address.is_loopback() &&
+                          listener.certificates.empty() && !is_from_proxy;
+  if ((access.hosts.empty() && !is_exposed) || request.authority.empty()) return;
+  const std::string host = host_of(request.authority);
+  const auto fits = [&](const std::string& pattern) { return matches_glob(pattern, host); };
+  const auto has_page = [&](const std::string& origin) { return host_of_origin(origin) == host; };
+  if (is_loopback_host(host) || std::ranges::any_of(access.hosts, fits) ||
+      (!host.empty() && std::ranges::any_of(access.origins, has_page))) {
+    return;
+  }
+  throw refusal("the host " + in_quotes(request.authority) +
+                " is not allowed; add it to `hosts` in the config");
+}
+
+std::optional<HttpError> page_refusal(const AccessConfig& access, const RouteConfig* route,
+                                      const net::Request& request, const net::Remote& client) {
+  const bool has_own_list = route != nullptr && route->origins;
+  const std::vector<std::string>& patterns = has_own_list ? *route->origins : access.origins;
+  for (const auto& [name, origin] : request.headers) {
+    if (name != "origin" || matches_origin(patterns, origin)) continue;
+    if (is_null_origin(origin) ? access.allows_file_pages
+                               : !has_own_list && is_own_origin(origin, request, client)) {
+      continue;
+    }
+    return refusal("the origin " + in_quotes(origin) + " is not allowed; add it to " +
+                   (has_own_list ? "this route's origins" : "`origins`") + " in the config" +
+                   (is_null_origin(origin) ? ", or start Weir with --allow-file-pages" : ""));
+  }
+  if (is_cross_site_without_origin(request) && std::ranges::count(patterns, "*") == 0) {
+    return cross_site_refusal();
+  }
+  return std::nullopt;
+}
+
+std::optional<std::string> unmet_requirement(const RouteConfig& route, const net::Remote& client) {
+  if (route.addresses && !is_in(*route.addresses, client.address)) {
+    return "this route takes no requests from the address " + in_quotes(client.address);
+  }
+  if (route.requires_tls && !client.is_secure) return "this route takes requests over TLS only";
+  return std::nullopt;
 }
 
 bool is_cross_site_navigation(const net::Request& request) {

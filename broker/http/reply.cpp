@@ -1,5 +1,6 @@
 #include "broker/http/reply.hpp"
 
+#include "broker/log/log.hpp"
 #include "wamp/codec/format.hpp"
 
 namespace weir::broker {
@@ -43,6 +44,10 @@ constexpr ErrorStatus error_statuses[] = {
 }  // namespace
 
 HttpError bad_request(const std::string& text) { return {400, "weir.error.bad_request", text}; }
+
+HttpError not_found(std::string_view path) {
+  return {404, "weir.error.not_found", "there is nothing at " + in_quotes(path)};
+}
 
 HttpError body_too_large(std::size_t limit_bytes) {
   return {413, "wamp.error.payload_size_exceeded",

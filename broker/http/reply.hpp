@@ -30,6 +30,7 @@ class HttpError : public std::runtime_error {
 };
 
 HttpError bad_request(const std::string& text);
+HttpError not_found(std::string_view path);
 HttpError body_too_large(std::size_t limit_bytes);
 
 // The status for an error that the router or a callee sent; 502 for one that it does not know.

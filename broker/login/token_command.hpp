@@ -11,7 +11,6 @@
 namespace weir::broker {
 
 struct TokenFlags {
-  std::string config_file;
   // A private key in PEM form, or an HS256 secret.
   std::string key_file;
   std::string key_id;

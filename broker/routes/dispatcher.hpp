@@ -12,9 +12,9 @@ namespace weir::broker {
 
 class Dispatcher final : public net::HttpHandler {
  public:
-  // `sites` has one entry for each loop. Both arguments outlive this. Throws what a route throws
-  // when it cannot be made.
-  Dispatcher(const ListenerConfig& listener, std::span<Site* const> sites);
+  // `sites` has one entry for each loop, and outlives this. `listener` is an index into their
+  // config. Throws what a route throws when it cannot be made.
+  Dispatcher(std::size_t listener, std::span<Site* const> sites);
   ~Dispatcher() override;
 
   void handle(net::Exchange& exchange) override { dispatch(exchange, 0); }
@@ -23,10 +23,12 @@ class Dispatcher final : public net::HttpHandler {
   struct Mount;
 
   void dispatch(net::Exchange& exchange, std::size_t first_mount) const;
+  void guard(Visit& visit) const;
+  void begin_reply(Visit& visit) const;
   bool offer(Visit& visit, std::size_t index) const;
   std::size_t find_mount(std::string_view path, std::size_t first) const;
 
-  const ListenerConfig& listener_;
+  std::size_t listener_;
   std::span<Site* const> sites_;
   std::vector<std::unique_ptr<Mount>> mounts_;
 };

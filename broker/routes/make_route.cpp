@@ -1,11 +1,14 @@
+#include <algorithm>
 #include <ctime>
 #include <limits>
 #include <stdexcept>
 
 #include "broker/asgi/asgi_route.hpp"
+#include "broker/crossbar/bridge.hpp"
 #include "broker/embedded.hpp"
 #include "broker/files/request_headers.hpp"
 #include "broker/files/static_files.hpp"
+#include "broker/http/guards.hpp"
 #include "broker/queues/queue_routes.hpp"
 #include "broker/routes/routes.hpp"
 
@@ -27,16 +30,29 @@ class FunctionRoute final : public Route {
   Traits traits_;
 };
 
+std::string percent_encode(std::string_view name) {
+  std::string encoded;
+  for (const char letter : name) encoded += letter == '%' ? "%25" : std::string(1, letter);
+  return encoded;
+}
+
 class FilesRoute final : public Route {
  public:
-  explicit FilesRoute(const RouteConfig& config) : path_(config.path), files_(config.directory) {}
+  explicit FilesRoute(const RouteConfig& config)
+      : path_(config.path),
+        files_(config.directory, {config.cache_control, config.mime_types, config.index}) {}
 
   Traits traits() const override { return {.has_subpaths = true, .serves_pages = true}; }
   bool handle(Visit& visit) override {
     const auto encoded = path_under(path_, split_target(visit.request().target).path);
     if (!encoded) return false;
     StaticFiles::Fallback otherwise;
-    if (visit.next != nullptr) {
+    if (!visit.route->fallback.empty()) {
+      otherwise = [this, file = percent_encode(visit.route->fallback),
+                   headers = visit.reply.headers()](net::Exchange& exchange) {
+        files_.serve(exchange, file, headers);
+      };
+    } else if (visit.next != nullptr) {
       otherwise = [next = visit.next](net::Exchange& exchange) { next->handle(exchange); };
     }
     files_.serve(visit.exchange, *encoded, visit.reply.headers(), std::move(otherwise));
@@ -78,6 +94,39 @@ void serve_javascript(Visit& visit) {
   visit.exchange.end();
 }
 
+void serve_redirect(Visit& visit) {
+  visit.require_method({"GET", "HEAD"});
+  visit.reply.add_header("location", visit.route->text);
+  visit.reply.send_empty(302);
+}
+
+void serve_json(Visit& visit) {
+  visit.require_method({"GET", "HEAD", "POST"});
+  const RouteConfig& route = *visit.route;
+  if (!route.cache_control.empty()) visit.reply.add_header("cache-control", route.cache_control);
+  if (route.origins && std::ranges::count(*route.origins, "*") != 0 &&
+      !net::find_header(visit.reply.headers(), "access-control-allow-origin")) {
+    visit.reply.add_header("access-control-allow-origin", "*");
+  }
+  visit.reply.send_json(200, route.text);
+}
+
+void serve_nothing(Visit& visit) { throw not_found(visit.path); }
+
+// Leaves what is not a WebSocket to a later route, so that a page can share its path.
+class WampRoute final : public Route {
+ public:
+  // A link that leads here gets a page or a refusal, and never a session.
+  Traits traits() const override { return {.serves_pages = true}; }
+  bool handle(Visit& visit) override {
+    const bool shares_path = visit.route->path == "/" && visit.next != nullptr;
+    if (shares_path && visit.request().protocol != "websocket") return false;
+    if (is_cross_site_navigation(visit.request())) throw cross_site_refusal();
+    serve_wamp(visit);
+    return true;
+  }
+};
+
 std::unique_ptr<Route> route_of(void (*serve)(Visit&), Route::Traits traits = {}) {
   return std::make_unique<FunctionRoute>(serve, traits);
 }
@@ -86,7 +135,7 @@ std::unique_ptr<Route> route_of(void (*serve)(Visit&), Route::Traits traits = {}
 
 std::unique_ptr<Route> make_route(const RouteConfig& config) {
   switch (config.kind) {
-    case RouteKind::wamp: return route_of(serve_wamp);
+    case RouteKind::wamp: return std::make_unique<WampRoute>();
     case RouteKind::publish: return route_of(serve_publish);
     case RouteKind::call: return route_of(serve_call);
     case RouteKind::events: return route_of(serve_events);
@@ -98,6 +147,13 @@ std::unique_ptr<Route> make_route(const RouteConfig& config) {
     case RouteKind::health: return route_of(serve_health);
     case RouteKind::home: return route_of(serve_home, {.serves_pages = true});
     case RouteKind::javascript: return route_of(serve_javascript, {.serves_pages = true});
+    case RouteKind::redirect: return route_of(serve_redirect, {.serves_pages = true});
+    case RouteKind::json: return route_of(serve_json, {.serves_pages = true});
+    case RouteKind::nothing:
+      return route_of(serve_nothing, {.has_subpaths = true, .serves_pages = true});
+    case RouteKind::publisher:
+    case RouteKind::caller:
+    case RouteKind::webhook: return route_of(crossbar::serve_bridge, {.has_own_cors = true});
     case RouteKind::files: return std::make_unique<FilesRoute>(config);
   }
   throw std::logic_error("unknown kind of route");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <initializer_list>
+#include <memory>
 #include <string_view>
 
 #include "broker/config/config.hpp"
@@ -29,6 +30,10 @@ struct Visit {
   net::HttpHandler* next = nullptr;
   // Of the route that is being offered the request.
   const RouteConfig* route = nullptr;
+  // The client, which behind a configured proxy is not the exchange's remote().
+  net::Remote remote;
+  // Counts such a client against `connections_per_address` while it is kept.
+  std::shared_ptr<const void> place;
 
   const net::Request& request() const { return exchange.request(); }
   // Throws HttpError 405 for any other method.

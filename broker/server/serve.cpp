@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <csignal>
 #include <cstdio>
+#include <map>
 #include <memory>
 #include <string>
 #include <system_error>
@@ -16,6 +17,8 @@
 #include "broker/log/log.hpp"
 #include "broker/queues/queue_service.hpp"
 #include "broker/routes/dispatcher.hpp"
+#include "broker/server/reload.hpp"
+#include "broker/server/shared.hpp"
 #include "broker/sessions/wire_session.hpp"
 #include "h2/server.hpp"
 #include "net/server.hpp"
@@ -57,74 +60,156 @@ bool has_asgi_route(const Config& config) {
 
 // The lane and site of one loop.
 struct Station {
-  Station(net::Loop& loop, wamp::Router& router, const Config& config,
-          std::atomic<std::size_t>& body_bytes)
-      : flush(loop, [this] { lane.flush(); }),
+  Station(net::Loop& loop, wamp::Router& router, Config first, std::atomic<std::size_t>& body_bytes,
+          Shared& shared)
+      : config(std::move(first)),
+        flush(loop, [this] { lane.flush(); }),
         lane(
             router, loop.clock(), [this] { flush.schedule(); },
             [this, &loop] { loop.post([this] { flush.schedule(); }); }),
-        site{config, loop.clock(), lane, body_bytes} {}
+        site{config, loop.clock(), lane, body_bytes, shared} {}
 
+  // A copy, so that a reload needs no lock.
+  Config config;
   net::Deferred flush;
   wamp::Lane lane;
   Site site;
 };
 
+// The services of one realm, which owns them.
+struct Services {
+  QueueService* queues = nullptr;
+  asgi::Dispatcher* workers = nullptr;
+};
+
 class Broker {
  public:
-  explicit Broker(const Config& config)
+  Broker(const Config& config, const std::function<Config()>& load)
       : config_(config),
         server_(config.threads, config.limits.net),
-        signals_(server_.loop(0), {SIGINT, SIGTERM}, [this](int) { shut_down(); }),
-        router_(router_options(config)) {
-    for (const RealmConfig& realm : config.realms) add_realm(realm);
+        signals_(server_.loop(0), {SIGINT, SIGTERM, SIGHUP},
+                 [this](int number) { on_signal(number); }),
+        router_(router_options(config)),
+        reloader_(
+            server_.loop(0), [this, load] { return prepare(load()); },
+            [this](Config fresh) { take(std::move(fresh)); }) {
+    configure_router();
     for (std::size_t i = 0; i < server_.loop_count(); ++i) {
-      stations_.push_back(std::make_unique<Station>(server_.loop(i), router_, config, body_bytes_));
+      stations_.push_back(
+          std::make_unique<Station>(server_.loop(i), router_, config, body_bytes_, shared_));
       sites_.push_back(&stations_.back()->site);
     }
     server_.on_warning(log_warning);
-    for (const ListenerConfig& listener : config.listeners) listen(listener);
+    for (std::size_t i = 0; i < config.listeners.size(); ++i) listen(i);
   }
 
   void run() {
-    std::fprintf(stderr, "No config: anonymous clients may do everything in realm %s. %s\n",
-                 config_.realms.front().name.c_str(),
-                 config_.access.is_open
-                     ? "With --open, that is anyone who can reach this broker."
-                     : "Only loopback addresses, Host names and browser origins are accepted.");
+    if (!config_.access.is_configured) {
+      std::fprintf(stderr, "No config: anonymous clients may do everything in realm %s. %s\n",
+                   config_.realms.front().name.c_str(),
+                   config_.access.is_open
+                       ? "With --open, that is anyone who can reach this broker."
+                       : "Only loopback addresses, Host names and browser origins are accepted.");
+    }
     std::printf("Weir %s is ready:%s\n", std::string(version).c_str(), urls_.c_str());
     std::fflush(stdout);
     server_.run();
   }
 
  private:
-  void add_realm(const RealmConfig& config) {
+  // Before the loops run, or under the router's lock.
+  void configure_router() {
+    router_.set_limits(config_.limits.wamp);
+    for (const RealmConfig& realm : config_.realms) configure_services(realm);
+    if (config_.settings) router_.configure(*config_.settings);
+  }
+
+  void configure_services(const RealmConfig& config) {
     wamp::Realm& realm = router_.add_realm(config.name);
+    Services& services = services_[config.name];
     const Limits& limits = config_.limits;
-    realm.add_service(std::make_unique<QueueService>(realm, channels::Settings{limits.channels}));
+    channels::Settings channels = config.channels;
+    channels.limits = limits.channels;
+    if (services.queues == nullptr) {
+      services.queues = attach<QueueService>(realm, channels);
+    } else {
+      services.queues->hub().configure(channels);
+    }
     // Elsewhere a worker would wait for ever, so it is told that there is no such procedure.
-    if (has_asgi_route(config_) && config.name == config_.realms.front().name) {
-      realm.add_service(std::make_unique<asgi::Dispatcher>(realm, limits.asgi));
+    if (services.workers != nullptr) {
+      services.workers->set_limits(limits.asgi);
+    } else if (has_asgi_route(config_) && config.name == config_.realms.front().name) {
+      services.workers = attach<asgi::Dispatcher>(realm, limits.asgi);
     }
   }
 
-  void listen(const ListenerConfig& listener) {
+  template <class Service, class... Arguments>
+  static Service* attach(wamp::Realm& realm, Arguments&&... arguments) {
+    auto service = std::make_unique<Service>(realm, std::forward<Arguments>(arguments)...);
+    Service* const attached = service.get();
+    realm.add_service(std::move(service));
+    return attached;
+  }
+
+  void listen(std::size_t index) {
+    const ListenerConfig& listener = config_.listeners[index];
     Dispatcher& dispatcher =
-        *dispatchers_.emplace_back(std::make_unique<Dispatcher>(listener, sites_));
+        *dispatchers_.emplace_back(std::make_unique<Dispatcher>(index, sites_));
     net::Protocols protocols{.http = &dispatcher};
     protocols.http2 = [&dispatcher](net::Connection& connection, const net::Remote& remote) {
       h2::serve(connection, remote, dispatcher);
     };
-    protocols.raw_socket = [this, &listener](net::Connection& connection,
-                                             const net::Remote& remote) {
-      serve_raw_socket(connection, remote, listener.raw_socket_logins,
-                       *sites_[connection.loop().index()]);
+    if (listener.has_raw_socket) {
+      protocols.raw_socket = [this, index](net::Connection& connection, const net::Remote& remote) {
+        Site& site = *sites_[connection.loop().index()];
+        serve_raw_socket(connection, remote, site.config.listeners[index], site);
+      };
+    }
+    protocols.admit = [this](const net::Remote& remote) {
+      return shared_.addresses.enter(remote.address, config_);
     };
-    std::shared_ptr<net::TlsServer> tls;
+    std::shared_ptr<net::TlsServer>& tls = tls_.emplace_back();
     if (!listener.certificates.empty()) {
-      tls = std::make_shared<net::TlsServer>(listener.certificates);
+      tls = std::make_shared<net::TlsServer>(listener.certificates, listener.client_authorities);
     }
     urls_ += urls_of(listener, server_.listen(listener.address, std::move(protocols), tls));
+  }
+
+  void on_signal(int number) {
+    if (number != SIGHUP) return shut_down();
+    if (!is_stopping_) reloader_.start();
+  }
+
+  // On the reloader's thread. Every certificate is tried before any is replaced.
+  Config prepare(Config fresh) const {
+    const std::vector<std::string> changes = keep_what_is_fixed(config_, fresh);
+    for (const bool is_trial : {true, false}) {
+      for (std::size_t i = 0; i < tls_.size(); ++i) {
+        const ListenerConfig& listener = fresh.listeners[i];
+        if (tls_[i] && is_trial) {
+          const net::TlsServer trial(listener.certificates, listener.client_authorities);
+        } else if (tls_[i]) {
+          tls_[i]->reload(listener.certificates, listener.client_authorities);
+        }
+      }
+    }
+    for (const std::string& change : changes) log_warning(change + " needs a restart");
+    return fresh;
+  }
+
+  void take(Config fresh) {
+    if (is_stopping_) return;
+    config_ = std::move(fresh);
+    server_.set_limits(config_.limits.net);
+    stations_.front()->lane.with_router([this](wamp::Router&) { configure_router(); });
+    // The last loop to let go of it says that the reload is complete.
+    const std::shared_ptr<const Config> copy(new Config(config_), [](const Config* done) {
+      log_info("reloaded " + (done->file.empty() ? "the certificates" : done->file));
+      delete done;
+    });
+    for (std::size_t i = 0; i < stations_.size(); ++i) {
+      server_.loop(i).post([station = stations_[i].get(), copy] { station->config = *copy; });
+    }
   }
 
   void shut_down() {
@@ -135,7 +220,9 @@ class Broker {
     server_.shut_down(config_.limits.shutdown_timeout);
   }
 
-  const Config& config_;
+  // Loop 0 has it, and lends it to the reloader.
+  Config config_;
+  Shared shared_;
   std::atomic<std::size_t> body_bytes_ = 0;
   // The loops outlive all that follows, and the signals are blocked before a route starts a thread.
   net::Server server_;
@@ -144,17 +231,21 @@ class Broker {
   std::vector<std::unique_ptr<Station>> stations_;
   std::vector<Site*> sites_;
   std::vector<std::unique_ptr<Dispatcher>> dispatchers_;
+  std::map<std::string, Services> services_;
+  // For each listener; null for clear text.
+  std::vector<std::shared_ptr<net::TlsServer>> tls_;
   std::string urls_;
   bool is_stopping_ = false;
+  Reloader reloader_;
 };
 
 }  // namespace
 
-void serve(const Config& config) {
+void serve(const std::function<Config()>& load) {
   // Whoever started us may close our stdout or stderr.
   std::signal(SIGPIPE, SIG_IGN);
   net::raise_open_files_limit();
-  Broker(config).run();
+  Broker(load(), load).run();
 }
 
 }  // namespace weir::broker

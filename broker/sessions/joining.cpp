@@ -18,7 +18,10 @@ wamp::Dict role_with(std::initializer_list<const char*> names) {
 }  // namespace
 
 std::string realm_of(const Visit& visit) {
-  return std::string(visit.query.find("realm").value_or(visit.site.config.realms.front().name));
+  const RouteConfig& route = *visit.route;
+  const std::string& usual =
+      route.realm.empty() ? visit.site.config.realms.front().name : route.realm;
+  return route.role.empty() ? std::string(visit.query.find("realm").value_or(usual)) : usual;
 }
 
 wamp::Transport transport_of(const net::Remote& remote, std::string_view type, bool is_transient) {
@@ -26,9 +29,10 @@ wamp::Transport transport_of(const net::Remote& remote, std::string_view type, b
 }
 
 wamp::Transport transport_of(const Visit& visit, std::string_view type, bool is_transient) {
-  const net::Remote& remote = visit.exchange.remote();
+  const net::Remote& remote = visit.remote;
   wamp::Transport transport = transport_of(remote, type, is_transient);
   transport.credentials = credentials_of(visit.request(), visit.query, remote, *visit.route);
+  transport.place = visit.place;
   return transport;
 }
 

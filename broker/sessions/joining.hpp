@@ -10,7 +10,7 @@
 
 namespace weir::broker {
 
-// The realm that a request names with `realm=`, or else the first.
+// The realm that a request names with `realm=`, or else its route's.
 std::string realm_of(const Visit& visit);
 // `type` is a literal.
 wamp::Transport transport_of(const net::Remote& remote, std::string_view type,

@@ -36,17 +36,22 @@ int close_code_for(const Message& farewell) {
 class WireSession final : public net::MessageHandler, private wamp::Peer {
  public:
   WireSession(net::MessageSocket& socket, Format format, bool is_raw, wamp::Transport transport,
-              Site& site)
+              const WireConfig& wire, Site& site)
       : Peer(site.lane, std::move(transport)),
         socket_(socket),
         site_(site),
         peer_limit_bytes_(socket.peer_limit_bytes()),
+        own_limit_bytes_(wire.message_bytes),
         format_(format),
         kind_(format == Format::json && !is_raw ? MessageKind::text : MessageKind::binary) {}
 
  private:
   void on_message(std::string_view bytes, MessageKind kind) override {
     if (has_ended_) return;
+    if (bytes.size() > own_limit_bytes_) {
+      return end(too_large_error,
+                 "a message here takes at most " + std::to_string(own_limit_bytes_) + " bytes");
+    }
     if (kind != kind_) {
       return refuse(kind_ == MessageKind::text ? "this serializer takes text messages, not binary"
                                                : "this serializer takes binary messages, not text");
@@ -158,6 +163,7 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
   // Made when a message first passes the client's limit.
   std::unique_ptr<Oversize> oversize_;
   std::size_t peer_limit_bytes_;
+  std::size_t own_limit_bytes_;
   wamp::Id last_invocation_ = 0;
   Format format_;
   MessageKind kind_;
@@ -168,22 +174,26 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
 }  // namespace
 
 void serve_wamp_websocket(net::MessageSocket& socket, Format format, wamp::Transport transport,
-                          Site& site) {
-  socket.serve(std::make_unique<WireSession>(socket, format, false, std::move(transport), site));
+                          const WireConfig& wire, Site& site) {
+  socket.serve(
+      std::make_unique<WireSession>(socket, format, false, std::move(transport), wire, site));
 }
 
 void serve_raw_socket(net::Connection& connection, const net::Remote& remote,
-                      const std::string& logins, Site& site) {
-  static const std::vector<int> serializers{1, 2, 3};
+                      const ListenerConfig& listener, Site& site) {
   static constexpr Format formats[] = {Format::json, Format::msgpack, Format::cbor};
+  std::vector<int> serializers;
+  for (const Format format : listener.raw_socket.formats) {
+    serializers.push_back(static_cast<int>(std::ranges::find(formats, format) - formats) + 1);
+  }
   wamp::Transport transport = transport_of(remote, "rawsocket");
-  transport.credentials = credentials_of(remote, logins);
-  net::accept_raw_socket(
-      connection, connection.loop(), serializers,
-      [transport = std::move(transport), &site](net::MessageSocket& socket, int serializer) {
-        socket.serve(
-            std::make_unique<WireSession>(socket, formats[serializer - 1], true, transport, site));
-      });
+  transport.credentials = credentials_of(remote, listener.raw_socket_logins);
+  net::accept_raw_socket(connection, connection.loop(), serializers,
+                         [transport = std::move(transport), wire = listener.raw_socket, &site](
+                             net::MessageSocket& socket, int serializer) {
+                           socket.serve(std::make_unique<WireSession>(
+                               socket, formats[serializer - 1], true, transport, wire, site));
+                         });
 }
 
 }  // namespace weir::broker

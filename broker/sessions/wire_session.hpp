@@ -10,9 +10,9 @@
 namespace weir::broker {
 
 void serve_wamp_websocket(net::MessageSocket& socket, wamp::Format format,
-                          wamp::Transport transport, Site& site);
+                          wamp::Transport transport, const WireConfig& wire, Site& site);
 // The connection's input starts with the client's handshake.
 void serve_raw_socket(net::Connection& connection, const net::Remote& remote,
-                      const std::string& logins, Site& site);
+                      const ListenerConfig& listener, Site& site);
 
 }  // namespace weir::broker

@@ -8,7 +8,7 @@ export PYTHON=${PYTHON:-/usr/bin/python3}
 
 server_packages=(
   g++ cmake ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libnghttp2-dev
-  libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev zlib1g-dev
+  libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev libtomlplusplus-dev zlib1g-dev
 )
 build_packages=("${server_packages[@]}" libbenchmark-dev libcbor-dev libmsgpack-cxx-dev)
 development_packages=(
