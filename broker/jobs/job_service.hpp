@@ -1,0 +1,21 @@
+// The procedures under `weir.job.`.
+#pragma once
+
+#include <memory>
+
+#include "broker/jobs/limits.hpp"
+#include "wamp/service.hpp"
+
+namespace weir::wamp {
+class Realm;
+}
+
+namespace weir::broker {
+
+class Shelf;
+
+// `limits` outlives the service. `shelf` is null if nothing is durable.
+std::unique_ptr<wamp::Service> make_job_service(wamp::Realm& realm, const JobLimits& limits,
+                                                std::unique_ptr<Shelf> shelf);
+
+}  // namespace weir::broker
