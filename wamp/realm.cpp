@@ -59,6 +59,13 @@ void Realm::refuse(Session& session, Type request_type, Id request, const Refusa
                  .payload = Payload::of({refusal.what()})});
 }
 
+void Realm::answer(Id caller, Id request, Payload result, const Refusal* failure) {
+  const auto found = sessions_.find(caller);
+  if (found == sessions_.end()) return;
+  if (failure != nullptr) return refuse(*found->second, Type::call, request, *failure);
+  reply(*found->second, request, std::move(result));
+}
+
 void Realm::publish(std::string_view topic, Payload payload) {
   topics_->publish({.event = {.topic = std::string(topic), .payload = std::move(payload)}});
 }

@@ -40,6 +40,8 @@ class Realm {
   }
   void reply(Session& caller, Id request, Payload payload = {}, Dict details = {});
   void refuse(Session& session, Type request_type, Id request, const Refusal& refusal);
+  // Ends a call whose caller may have left since: with `failure`, or else with `result`.
+  void answer(Id caller, Id request, Payload result, const Refusal* failure);
   // An event from the router itself.
   void publish(std::string_view topic, Payload payload);
   // False if an event on this topic would go nowhere, so that it need not be built.

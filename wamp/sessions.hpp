@@ -50,6 +50,7 @@ class Sessions {
                    std::string_view text);
   void dismiss(Session& session, std::string_view reason, std::string_view text);
   void abort(Session& session, std::string_view reason, std::string_view text);
+  bool is_admitting() const { return is_admitting_; }
   void stop_admitting() { is_admitting_ = false; }
 
   Authentication& authentication() { return *authentication_; }

@@ -32,6 +32,8 @@ constexpr ErrorStatus error_statuses[] = {
     {"weir.error.rate_limited", 429},
     {"wamp.error.authorization_failed", 403},
     {"weir.error.storage_failed", 507},
+    {"weir.error.no_such_job", 404},
+    {"weir.error.job_exists", 409},
     {"weir.error.channel_full", 429},
     {"weir.error.message_too_large", 413},
     {"weir.error.invalid_name", 400},

@@ -3,7 +3,9 @@
 #include <simdjson.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
+#include <cmath>
 
 #include "broker/http/reply.hpp"
 #include "broker/log/log.hpp"
@@ -100,6 +102,30 @@ std::optional<std::int64_t> Query::integer(std::string_view name, std::int64_t l
                       " to " + std::to_string(most) + ", not " + in_quotes(*text));
   }
   return number;
+}
+
+double wait_in(const Query& query) {
+  const std::string_view text = query.find("wait").value_or("0");
+  double seconds = 0;
+  const char* end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, seconds);
+  if (error != std::errc{} || stop != end || !std::isfinite(seconds) || seconds < 0) {
+    throw bad_request("wait must be a number of seconds, 0 or more, not " + in_quotes(text));
+  }
+  return seconds;
+}
+
+std::string percent_encode(std::string_view text) {
+  std::string encoded;
+  for (const char letter : text) {
+    const auto byte = static_cast<unsigned char>(letter);
+    if (std::isalnum(byte) != 0 || letter == '.' || letter == '-' || letter == '_') {
+      encoded += letter;
+    } else {
+      encoded += {'%', "0123456789ABCDEF"[byte >> 4], "0123456789ABCDEF"[byte & 15]};
+    }
+  }
+  return encoded;
 }
 
 }  // namespace weir::broker

@@ -19,6 +19,7 @@ Target split_target(std::string_view target);
 
 // Undoes percent-encoding. A `%` without two hex digits stands for itself, as in browsers.
 std::string percent_decode(std::string_view text);
+std::string percent_encode(std::string_view text);
 
 // What follows `base` and a slash in `path`, if the path is at or under it.
 std::optional<std::string_view> path_under(std::string_view base, std::string_view path);
@@ -40,5 +41,8 @@ class Query {
  private:
   std::vector<std::pair<std::string, std::string>> parameters_;
 };
+
+// The seconds of `wait=`, or 0. Throws HttpError 400.
+double wait_in(const Query& query);
 
 }  // namespace weir::broker

@@ -9,9 +9,10 @@ namespace {
 
 class JobStarter final : public HttpSession {
  public:
-  explicit JobStarter(Visit& visit) : HttpSession(visit), path_(split_target(visit.request().target).path) {
+  explicit JobStarter(Visit& visit)
+      : HttpSession(visit), path_(split_target(visit.request().target).path) {
     if (!path_.ends_with('/')) path_ += '/';
-    if (const auto realm = visit.query.find("realm"); realm && wamp::is_valid_uri(*realm)) realm_ = *realm;
+    if (const auto realm = visit.query.find("realm"); realm) realm_ = *realm;
   }
 
  private:
@@ -31,14 +32,18 @@ class JobStarter final : public HttpSession {
     args += ',';
     payload.append_kwargs(wamp::Format::json, args);
     args += ',' + wamp::to_json(options) + ']';
-    request({.type = wamp::Type::call, .request = 1, .uri = "weir.job.start",
+    request({.type = wamp::Type::call,
+             .request = 1,
+             .uri = "weir.job.start",
              .payload = wamp::Payload::parse(wamp::Format::json, args)});
   }
 
   void on_answer(wamp::Message& answer) override {
-    if (answer.type == wamp::Type::error) return fail(status_of(answer.uri), answer.uri, answer.payload);
+    if (answer.type == wamp::Type::error)
+      return fail(status_of(answer.uri), answer.uri, answer.payload);
     const wamp::Value name = answer.payload.args().at(0);
-    reply().add_header("location", path_ + *name.text() + (realm_.empty() ? "" : "?realm=" + percent_encode(realm_)));
+    reply().add_header("location", path_ + *name.text() +
+                                       (realm_.empty() ? "" : "?realm=" + percent_encode(realm_)));
     reply().send_json(202, wamp::to_json(wamp::Dict{{"name", name}}));
     finish();
   }
@@ -50,15 +55,20 @@ class JobStarter final : public HttpSession {
 class JobAsker final : public HttpSession {
  public:
   JobAsker(Visit& visit, const char* procedure, const wamp::List& arguments) : HttpSession(visit) {
-    request({.type = wamp::Type::call, .request = 1, .uri = procedure, .payload = wamp::Payload::of(arguments)});
+    request({.type = wamp::Type::call,
+             .request = 1,
+             .uri = procedure,
+             .payload = wamp::Payload::of(arguments)});
   }
 
  private:
   void on_shutdown() override { request({.type = wamp::Type::cancel, .request = 1}); }
 
   void on_answer(wamp::Message& answer) override {
-    if (answer.uri == wamp::errors::canceled) return fail({503, shutdown_reason, "the broker is stopping"});
-    if (answer.type == wamp::Type::error) return fail(status_of(answer.uri), answer.uri, answer.payload);
+    if (answer.uri == wamp::errors::canceled)
+      return fail({503, shutdown_reason, "the broker is stopping"});
+    if (answer.type == wamp::Type::error)
+      return fail(status_of(answer.uri), answer.uri, answer.payload);
     const std::string_view list = answer.payload.raw_args();
     if (list.empty()) {
       reply().send_empty(204);
@@ -81,7 +91,8 @@ void serve_jobs(Visit& visit) {
   require_utf8(visit.rest, "the name");
   const bool is_get = visit.request().method == "GET";
   const wamp::List arguments{visit.rest, wait_in(visit.query)};
-  visit.exchange.serve(std::make_unique<JobAsker>(visit, is_get ? "weir.job.get" : "weir.job.forget", arguments));
+  visit.exchange.serve(
+      std::make_unique<JobAsker>(visit, is_get ? "weir.job.get" : "weir.job.forget", arguments));
 }
 
 }  // namespace weir::broker

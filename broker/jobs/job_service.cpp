@@ -28,7 +28,8 @@ Refusal bad_option(std::string_view name, const char* expected) {
 std::chrono::milliseconds seconds_in(const wamp::Value& value, const char* name, double absent) {
   constexpr double ten_years = 10 * 365 * 86400.0;
   const double seconds = value.is_null() ? absent : value.number().value_or(-1);
-  if (!(seconds >= 0 && seconds <= ten_years)) throw bad_option(name, "seconds, from 0 to ten years");
+  if (!(seconds >= 0 && seconds <= ten_years))
+    throw bad_option(name, "seconds, from 0 to ten years");
   return std::chrono::milliseconds(std::llround(seconds * 1000));
 }
 
@@ -66,7 +67,8 @@ class JobService final : public wamp::Service {
   // The others reach only the caller's own jobs.
   bool find_needs(const Session& /*caller*/, const Message& call,
                   std::vector<wamp::Need>& needs) const override {
-    if (call.uri == "weir.job.start") needs.push_back({wamp::Action::call, procedure_in(Arguments(call.payload))});
+    if (call.uri == "weir.job.start")
+      needs.push_back({wamp::Action::call, procedure_in(Arguments(call.payload))});
     return call.uri.starts_with(job_stem);
   }
 
@@ -91,12 +93,15 @@ class JobService final : public wamp::Service {
   bool on_cancel(Session& caller, Id request) override {
     const auto own = waits_.find(&caller);
     if (own == waits_.end() || !own->second.contains(request)) return false;
-    realm_.refuse(caller, wamp::Type::call, request, {wamp::errors::canceled, "the wait was cancelled"});
+    realm_.refuse(caller, wamp::Type::call, request,
+                  {wamp::errors::canceled, "the wait was cancelled"});
     end(*own->second[request]);
     return true;
   }
 
-  void on_register(const wamp::Listing& registration) override { runner_.on_register(registration); }
+  void on_register(const wamp::Listing& registration) override {
+    runner_.on_register(registration);
+  }
 
   void on_leave(Session& session) override {
     const auto own = waits_.find(&session);
@@ -137,13 +142,16 @@ class JobService final : public wamp::Service {
     const wamp::Value& tries = options["tries"];
     const std::uint64_t max_tries = tries.is_null() ? 3 : tries.unsigned_integer().value_or(0);
     if (max_tries == 0) throw bad_option("tries", "a whole number, 1 or more");
-    const auto verdict = identity.permissions ? identity.permissions->decide(wamp::Action::call, procedure) : std::nullopt;
+    const auto verdict = identity.permissions
+                             ? identity.permissions->decide(wamp::Action::call, procedure)
+                             : std::nullopt;
     return {.owner = wamp::user_of(identity),
             .procedure = procedure,
             .session = identity.session,
             .authid = identity.authid,
             .authrole = identity.authrole,
-            .is_disclosed = options["disclose_me"].boolean().value_or(false) || (verdict && verdict->discloses),
+            .is_disclosed =
+                options["disclose_me"].boolean().value_or(false) || (verdict && verdict->discloses),
             .queue_timeout = seconds_in(options["queue_timeout"], "queue_timeout", 86400),
             .timeout = seconds_in(options["run_timeout"], "run_timeout", 0),
             .lifespan = seconds_in(options["lifespan"], "lifespan", 3600),
@@ -178,13 +186,16 @@ class JobService final : public wamp::Service {
   void get(Session& caller, const Message& call, const Arguments& arguments) {
     const std::string key = key_in(caller, arguments);
     const auto patience = seconds_in(arguments.value(1, "wait"), "wait", 0);
-    if (patience.count() == 0 || runner_.find(key)->is_finished) return report(caller, call.request, key, {});
+    if (patience.count() == 0 || runner_.find(key)->is_finished)
+      return report(caller, call.request, key, {});
     auto& own = waits_[&caller];
     if (own.size() >= waits_per_session || own.contains(call.request)) {
-      throw Refusal(wamp::errors::limit_exceeded, "a session may wait 10000 times at once, each under its own request id");
+      throw Refusal(wamp::errors::limit_exceeded,
+                    "a session may wait 10000 times at once, each under its own request id");
     }
     const bool wants_progress = call.details["receive_progress"].boolean().value_or(false);
-    Wait& wait = *(own[call.request] = std::make_unique<Wait>(Wait{caller, call.request, key, wants_progress}));
+    Wait& wait = *(own[call.request] =
+                       std::make_unique<Wait>(Wait{caller, call.request, key, wants_progress}));
     wait.deadline = std::make_unique<flow::Timer>(realm_.router().clock(), [this, &wait] {
       report(wait.caller, wait.request, wait.key, {});
       end(wait);
@@ -211,13 +222,17 @@ class JobService final : public wamp::Service {
   void report(Session& caller, Id request, const std::string& key, wamp::Dict details) {
     const Job* job = runner_.find(key);
     if (job == nullptr) {
-      return realm_.refuse(caller, wamp::Type::call, request, {no_such_job, "the job was forgotten"});
+      return realm_.refuse(caller, wamp::Type::call, request,
+                           {no_such_job, "the job was forgotten"});
     }
     const std::string args = '[' + json_of(*job, runner_.is_running(key)) + ']';
     try {
-      realm_.reply(caller, request, wamp::Payload::parse(wamp::Format::json, args), std::move(details));
+      realm_.reply(caller, request, wamp::Payload::parse(wamp::Format::json, args),
+                   std::move(details));
     } catch (const wamp::DecodeError& error) {
-      if (details.empty()) realm_.refuse(caller, wamp::Type::call, request, {wamp::errors::limit_exceeded, error.what()});
+      if (details.empty())
+        realm_.refuse(caller, wamp::Type::call, request,
+                      {wamp::errors::limit_exceeded, error.what()});
     }
   }
 
@@ -231,9 +246,8 @@ class JobService final : public wamp::Service {
 
   // The caller may have left by the time the disk answers.
   Shelf::Done answer_with(const Session& caller, Id request, wamp::Payload result) {
-    return [this, session = caller.id(), request, result = std::move(result)](const Refusal* failure) {
-      realm_.answer(session, request, result, failure);
-    };
+    return [this, session = caller.id(), request, result = std::move(result)](
+               const Refusal* failure) { realm_.answer(session, request, result, failure); };
   }
 
   wamp::Realm& realm_;

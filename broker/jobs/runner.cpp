@@ -20,8 +20,7 @@ JobRunner::JobRunner(wamp::Realm& realm, const JobLimits& limits, Shelf* shelf,
     if (!job.is_finished) job.since = realm_.router().clock().wall();
     Entry& entry = *insert(std::move(job));
     entry.is_durable = true;
-    entry.is_settled = entry.job.is_finished;
-    if (!entry.is_settled) enqueue(entry);
+    if (!entry.is_settled()) enqueue(entry);
     arm(entry);
   }
 }
@@ -33,7 +32,7 @@ const Job* JobRunner::find(const std::string& key) const {
 
 bool JobRunner::is_running(const std::string& key) const {
   const Entry& entry = *entries_.at(key);
-  return entry.is_settled || (entry.caller && entry.caller->is_invoked(entry.request));
+  return entry.is_settled() || (entry.caller && entry.caller->is_invoked(entry.request));
 }
 
 void JobRunner::add(Job job, Shelf::Done done) {
@@ -59,7 +58,7 @@ void JobRunner::add(Job job, Shelf::Done done) {
           if (alive && failure != nullptr) {
             remove(*alive);
             on_change_(alive->job.key());
-          } else if (alive && !alive->is_settled) {
+          } else if (alive && !alive->is_settled()) {
             enqueue(*alive);
             arm(*alive);
           }
@@ -69,17 +68,14 @@ void JobRunner::add(Job job, Shelf::Done done) {
 
 void JobRunner::confirm(const std::string& key, Shelf::Done done) {
   const Entry& entry = *entries_.at(key);
-  // Its outcome is being stored, and must not be overwritten.
-  if (entry.is_settled && !entry.job.is_finished) {
-    return shelf_->erase({}, std::move(done));
-  }
-  store(entry, entry.job, std::move(done));
+  store(entry, entry.outcome ? *entry.outcome : entry.job, std::move(done));
 }
 
 void JobRunner::cancel(const std::string& key, Shelf::Done done) {
   Entry& entry = *entries_.at(key);
-  if (entry.is_settled) return confirm(key, std::move(done));
-  settle(entry, wamp::errors::canceled, wamp::Payload::of({"the job was cancelled"}), std::move(done));
+  if (entry.is_settled()) return confirm(key, std::move(done));
+  settle(entry, wamp::errors::canceled, wamp::Payload::of({"the job was cancelled"}),
+         std::move(done));
 }
 
 void JobRunner::forget(const std::string& key, Shelf::Done done) {
@@ -146,7 +142,8 @@ void JobRunner::stop(Entry& entry) {
 
 void JobRunner::on_register(const wamp::Listing& registration) {
   const std::string stem(wamp::stem_of(registration.uri, registration.match));
-  for (auto at = lines_.lower_bound(stem); at != lines_.end() && at->first.starts_with(stem); ++at) {
+  for (auto at = lines_.lower_bound(stem); at != lines_.end() && at->first.starts_with(stem);
+       ++at) {
     at->second.backoff.reset();
     pump_soon(at->first);
     if (registration.match == wamp::Match::exact) break;
@@ -173,18 +170,21 @@ void JobRunner::pump(const std::string& procedure) {
 void JobRunner::run(Entry& entry) {
   const Job& job = entry.job;
   entry.caller = std::make_unique<wamp::LocalSession>(
-      realm_, wamp::Identity{.session = job.session, .authid = job.authid, .authrole = job.authrole});
-  entry.request = entry.caller->call(job.procedure, job.payload,
-                                     {{"receive_progress", true},
-                                      {"disclose_me", job.is_disclosed},
-                                      {"timeout", job.timeout.count()}},
-                                     [this, &entry](wamp::Message& answer) { on_answer(entry, answer); });
+      realm_,
+      wamp::Identity{.session = job.session, .authid = job.authid, .authrole = job.authrole});
+  entry.request =
+      entry.caller->call(job.procedure, job.payload,
+                         {{"receive_progress", true},
+                          {"disclose_me", job.is_disclosed},
+                          {"timeout", job.timeout.count()}},
+                         [this, &entry](wamp::Message& answer) { on_answer(entry, answer); });
 }
 
 void JobRunner::on_answer(Entry& entry, wamp::Message& answer) {
   if (!answer.details["by_router"].is_null()) return on_router_error(entry, answer);
   const bool is_progress = !answer.details["progress"].is_null();
-  const std::size_t freed = entry.job.progress.size() + (is_progress ? 0 : entry.job.payload.size());
+  const std::size_t freed =
+      entry.job.progress.size() + (is_progress ? 0 : entry.job.payload.size());
   if (answer.payload.size() > freed && bytes_ - freed + answer.payload.size() > limits_.job_bytes) {
     return settle(entry, wamp::errors::limit_exceeded,
                   wamp::Payload::of({"the result does not fit within job_bytes"}));
@@ -209,8 +209,8 @@ void JobRunner::on_router_error(Entry& entry, wamp::Message& error) {
   enqueue(entry);
   if (was_not_taken) {
     auto& backoff = lines_[job.procedure].backoff;
-    backoff = std::make_unique<flow::Timer>(realm_.router().clock(),
-                                            [this, procedure = job.procedure] { pump_soon(procedure); });
+    backoff = std::make_unique<flow::Timer>(
+        realm_.router().clock(), [this, procedure = job.procedure] { pump_soon(procedure); });
     return backoff->start(refusal_backoff);
   }
   // A callee that the broker sends away as it stops has used up no try.
@@ -224,8 +224,8 @@ void JobRunner::on_router_error(Entry& entry, wamp::Message& error) {
 void JobRunner::settle(Entry& entry, std::string error, wamp::Payload payload, Shelf::Done done) {
   stop(entry);
   entry.timer->cancel();
-  entry.is_settled = true;
-  Job outcome = entry.job;
+  entry.outcome = std::make_unique<Job>(entry.job);
+  Job& outcome = *entry.outcome;
   outcome.is_finished = true;
   outcome.error = std::move(error);
   outcome.payload = std::move(payload);
@@ -234,13 +234,13 @@ void JobRunner::settle(Entry& entry, std::string error, wamp::Payload payload, S
   outcome.since = realm_.router().clock().wall();
   // If it cannot be stored it is shown all the same, and a restart runs the job again.
   store(entry, outcome,
-        [this, weak = std::weak_ptr(entries_.at(outcome.key())), outcome,
+        [this, weak = std::weak_ptr(entries_.at(outcome.key())),
          done = std::move(done)](const wamp::Refusal* failure) {
           if (const EntryPtr alive = weak.lock()) {
-            alive->job = outcome;
+            alive->job = std::move(*std::exchange(alive->outcome, nullptr));
             recount(*alive);
             arm(*alive);
-            on_change_(outcome.key());
+            on_change_(alive->job.key());
           }
           if (done) done(failure);
         });

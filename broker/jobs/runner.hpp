@@ -19,7 +19,8 @@ namespace weir::broker {
 
 class JobRunner {
  public:
-  // `on_change` gets the key of a job that has made progress, finished or gone. `shelf` may be null.
+  // `on_change` gets the key of a job that has made progress, finished or gone. `shelf` may be
+  // null.
   JobRunner(wamp::Realm& realm, const JobLimits& limits, Shelf* shelf,
             std::function<void(const std::string& key)> on_change);
 
@@ -41,12 +42,14 @@ class JobRunner {
     std::uint64_t order = 0;
     std::size_t counted_bytes = 0;
     bool is_durable = false;
-    // Its outcome is on its way to the disk, and is shown once it is there.
-    bool is_settled = false;
+    // What `job` becomes once it is on the disk.
+    std::unique_ptr<Job> outcome;
     std::unique_ptr<wamp::LocalSession> caller;
     wamp::Id request = 0;
     // For the queue timeout, and then for the lifespan.
     std::unique_ptr<flow::Timer> timer;
+
+    bool is_settled() const { return outcome || job.is_finished; }
   };
   using EntryPtr = std::shared_ptr<Entry>;
   // The jobs of one procedure.

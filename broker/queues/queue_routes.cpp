@@ -1,7 +1,5 @@
 #include "broker/queues/queue_routes.hpp"
 
-#include <charconv>
-#include <cmath>
 #include <string>
 #include <utility>
 
@@ -27,17 +25,6 @@ wamp::Message call_of(std::string_view procedure, wamp::Payload payload) {
 std::string name_in(const Visit& visit) {
   require_utf8(visit.rest, "the name");
   return std::string(visit.rest);
-}
-
-double wait_in(const Query& query) {
-  const std::string_view text = query.find("wait").value_or("0");
-  double seconds = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, seconds);
-  if (error != std::errc{} || stop != end || !std::isfinite(seconds) || seconds < 0) {
-    throw bad_request("wait must be a number of seconds, 0 or more, not " + in_quotes(text));
-  }
-  return seconds;
 }
 
 class Sender final : public HttpSession {

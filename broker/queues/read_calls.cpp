@@ -6,6 +6,7 @@
 #include "broker/log/log.hpp"
 #include "broker/queues/arguments.hpp"
 #include "broker/queues/needs.hpp"
+#include "wamp/auth/gate.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::broker {
@@ -175,15 +176,21 @@ void ReadCalls::on_congestion() {
 }
 
 void ReadCalls::review() {
-  std::vector<ReadCall*> denied;
-  const auto is_lost = [&](const wamp::Need& need) { return is_denied(session_, need); };
+  if (!session_.identity->permissions) return;
+  std::vector<std::pair<wamp::Id, wamp::Need>> needs;
   for (const auto& [request, call] : open_) {
-    if (std::ranges::any_of(call->needs_, is_lost)) denied.push_back(call.get());
+    for (const wamp::Need& need : call->needs_) needs.emplace_back(request, need);
   }
-  for (ReadCall* call : denied) {
-    fail(*call, wamp::errors::not_authorized, "the role may no longer read these channels");
+  // The gate forgets its questions when the session leaves, which is also the end of this object.
+  for (const auto& [request, need] : needs) {
+    realm_.gate().recheck(session_, need, [this, request = request] {
+      const auto found = open_.find(request);
+      if (found == open_.end()) return;
+      fail(*found->second, wamp::errors::not_authorized,
+           "the role may no longer read these channels");
+      reap();
+    });
   }
-  reap();
 }
 
 void ReadCalls::fail(ReadCall& call, const char* uri, const char* text) {

@@ -27,10 +27,7 @@ class RetainedMeta final : public Service {
     const bool had_any = realm_.topics().retained().forget(topic);
     const auto answer = [&realm = realm_, had_any, session = caller.id(),
                          request = call.request](const Refusal* failure) {
-      const auto found = realm.sessions().find(session);
-      if (found == realm.sessions().end()) return;
-      if (failure != nullptr) return realm.refuse(*found->second, Type::call, request, *failure);
-      realm.reply(*found->second, request, Payload::of({had_any}));
+      realm.answer(session, request, Payload::of({had_any}), failure);
     };
     if (Archive* archive = realm_.topics().history().archive_of(topic)) {
       archive->forget_retained(topic, answer);
