@@ -39,7 +39,7 @@ def test_a_job_waits_for_a_callee_reports_progress_and_keeps_its_result(server):
     assert server.get(job).status == 404
 
 
-@pytest.mark.parametrize("error", ["app.bad", "wamp.error.no_such_procedure", "wamp.error.canceled"])
+@pytest.mark.parametrize("error", ["app.x", "wamp.error.no_such_procedure", "wamp.error.canceled"])
 def test_a_callees_own_error_is_final(server, error):
     callee, job = callee_of(server), start(server)
     callee.send(Code.ERROR, Code.INVOCATION, callee.expect(Code.INVOCATION)[1], {}, error, ["why"])

@@ -89,6 +89,7 @@ def test_presence_over_http(server):
     assert len(server.get("/presence?topic=room&limit=1").json()["members"]) == 1
     member.close()
     seen = [next(changes).json()["args"][0] for _ in range(3)]
-    assert [(one["event"], one["count"]) for one in seen] == [("join", 1), ("join", 2), ("leave", 1)]
+    assert [(one["event"], one["count"]) for one in seen] == [
+        ("join", 1), ("join", 2), ("leave", 1)]
     for query in ("", "topic=a+b", "topic=a&limit=x", "topic=a&limit=100001"):
         assert server.get(f"/presence?{query}").status == 400
