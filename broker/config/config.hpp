@@ -13,6 +13,7 @@
 
 #include "broker/asgi/limits.hpp"
 #include "broker/config/address_range.hpp"
+#include "broker/jobs/limits.hpp"
 #include "channels/settings.hpp"
 #include "net/address.hpp"
 #include "net/http.hpp"
@@ -52,6 +53,7 @@ struct Limits {
   RouteLimits routes;
   channels::Limits channels;
   AsgiLimits asgi;
+  JobLimits jobs;
   // Zero for no limit. A config file has another default.
   std::size_t connections_per_address = 0;
   // For open requests to finish after SIGINT or SIGTERM.
@@ -67,6 +69,7 @@ enum class RouteKind : std::uint8_t {
   socket,
   channels,
   groups,
+  jobs,
   health,
   home,
   javascript,

@@ -114,6 +114,9 @@ std::vector<Row> rows_of(Limits& limits) {
       span("worker_wait", limits.asgi.wait),
       count("worker_queue", limits.asgi.waiting_requests),
       size("worker_queue_bytes", limits.asgi.waiting_bytes),
+      count("jobs", limits.jobs.jobs),
+      size("job_bytes", limits.jobs.job_bytes),
+      count("running_jobs", limits.jobs.running_jobs),
       span("shutdown_timeout", limits.shutdown_timeout, 0),
   };
 }

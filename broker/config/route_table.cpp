@@ -17,6 +17,7 @@ constexpr RouteType types[] = {
     {"socket", RouteKind::socket, RouteAccess::session, "/socket"},
     {"channels", RouteKind::channels, RouteAccess::session, "/channels"},
     {"groups", RouteKind::groups, RouteAccess::session, "/groups"},
+    {"jobs", RouteKind::jobs, RouteAccess::session, "/jobs"},
     {"presence", RouteKind::presence, RouteAccess::session, "/presence"},
     {"javascript", RouteKind::javascript, RouteAccess::open, "/weir.js"},
     {"health", RouteKind::health, RouteAccess::open, "/healthz"},

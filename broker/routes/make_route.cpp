@@ -9,6 +9,7 @@
 #include "broker/files/request_headers.hpp"
 #include "broker/files/static_files.hpp"
 #include "broker/http/guards.hpp"
+#include "broker/jobs/job_route.hpp"
 #include "broker/queues/queue_routes.hpp"
 #include "broker/routes/routes.hpp"
 
@@ -139,6 +140,7 @@ std::unique_ptr<Route> make_route(const RouteConfig& config) {
     case RouteKind::publish: return route_of(serve_publish);
     case RouteKind::call: return route_of(serve_call);
     case RouteKind::events: return route_of(serve_events);
+    case RouteKind::jobs: return route_of(serve_jobs, {.has_subpaths = true});
     case RouteKind::presence: return route_of(serve_presence);
     case RouteKind::socket: return route_of(serve_socket, {.has_subpaths = true});
     case RouteKind::channels: return make_channels_route();

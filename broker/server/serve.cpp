@@ -14,6 +14,7 @@
 
 #include "broker/asgi/dispatcher.hpp"
 #include "broker/embedded.hpp"
+#include "broker/jobs/job_service.hpp"
 #include "broker/log/log.hpp"
 #include "broker/queues/queue_service.hpp"
 #include "broker/routes/dispatcher.hpp"
@@ -130,7 +131,9 @@ class Broker {
     const Limits& limits = config_.limits;
     channels::Settings channels = config.channels;
     channels.limits = limits.channels;
+    job_limits_ = limits.jobs;
     if (services.queues == nullptr) {
+      realm.add_service(make_job_service(realm, job_limits_, nullptr));
       services.queues = attach<QueueService>(realm, channels);
     } else {
       services.queues->hub().configure(channels);
@@ -223,6 +226,8 @@ class Broker {
   // Loop 0 has it, and lends it to the reloader.
   Config config_;
   Shared shared_;
+  // Used under the router's lock.
+  JobLimits job_limits_;
   std::atomic<std::size_t> body_bytes_ = 0;
   // The loops outlive all that follows, and the signals are blocked before a route starts a thread.
   net::Server server_;
