@@ -1,5 +1,10 @@
 #include "broker/http/target.hpp"
 
+#include <simdjson.h>
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
 #include <cmath>
 
 #include "broker/http/reply.hpp"

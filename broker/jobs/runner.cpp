@@ -1,6 +1,7 @@
 #include "broker/jobs/runner.hpp"
 
 #include "wamp/rpc/procedures.hpp"
+#include "wamp/sessions.hpp"
 
 namespace weir::broker {
 namespace {
