@@ -9,6 +9,6 @@ export default [
   },
   // By convention here, .js runs in a browser and .mjs in Node.
   { files: ["**/*.js"], languageOptions: { globals: globals.browser } },
-  { files: ["examples/**/*.js"], languageOptions: { sourceType: "script" } },
+  { files: ["examples/{shared,two_pages}/*.js"], languageOptions: { sourceType: "script" } },
   { files: ["**/*.mjs"], languageOptions: { globals: globals.node } },
 ];

@@ -1,11 +1,10 @@
-// Just enough of a WAMP client for the examples to run with nothing installed. An application
-// would use a full one, such as autobahn-js or wampy. This is a plain script, because a page
-// opened from file:// cannot import modules.
-/* exported WampSession, stayConnected, element */
+// Just enough of a WAMP client to call and register. The two pages use it in place of /weir.js so
+// that they also work from file://, where a page cannot import modules from beside it.
+/* exported stayConnected, element */
 "use strict";
 
 const WAMP = {
-  HELLO: 1, WELCOME: 2, ERROR: 8, SUBSCRIBE: 32, SUBSCRIBED: 33, EVENT: 36,
+  HELLO: 1, WELCOME: 2, ERROR: 8,
   CALL: 48, RESULT: 50, REGISTER: 64, REGISTERED: 65, INVOCATION: 68, YIELD: 70,
 };
 
@@ -17,8 +16,6 @@ class WampSession {
   /** @type {Map<number, {resolve: Handler, reject: Handler, handler?: Handler}>} */
   #requests = new Map();
   /** @type {Map<number, Handler | undefined>} */
-  #subscriptions = new Map();
-  /** @type {Map<number, Handler | undefined>} */
   #registrations = new Map();
 
   /**
@@ -27,7 +24,7 @@ class WampSession {
    * @param {() => void} onClose
    */
   constructor(url, onJoin, onClose) {
-    const roles = { subscriber: {}, caller: {}, callee: {} };
+    const roles = { caller: {}, callee: {} };
     this.#socket = new WebSocket(url, "wamp.2.json");
     this.#socket.onopen = () => this.#send(WAMP.HELLO, "realm1", { roles });
     this.#socket.onmessage = ({ data }) => {
@@ -39,11 +36,6 @@ class WampSession {
       for (const { reject } of this.#requests.values()) reject(new Error("connection lost"));
       onClose();
     };
-  }
-
-  /** @param {string} topic @param {Handler} handler gets each event's arguments */
-  subscribe(topic, handler) {
-    return this.#request(WAMP.SUBSCRIBE, [{}, topic], handler);
   }
 
   /** @param {string} procedure @param {Handler} handler @param {object} options */
@@ -73,13 +65,11 @@ class WampSession {
   /** @param {any[]} message */
   #receive(message) {
     const [type] = message;
-    if (type === WAMP.EVENT) return this.#subscriptions.get(message[1])?.(...(message[4] ?? []));
     if (type === WAMP.INVOCATION) return this.#invoke(message[1], message[2], message[4] ?? []);
 
     const id = type === WAMP.ERROR ? message[2] : message[1];
     const request = this.#requests.get(id);
     this.#requests.delete(id);
-    if (type === WAMP.SUBSCRIBED) this.#subscriptions.set(message[2], request?.handler);
     if (type === WAMP.REGISTERED) this.#registrations.set(message[2], request?.handler);
     if (type === WAMP.ERROR) return request?.reject(new Error(message[4]));
     return request?.resolve(message[3]?.[0]);
