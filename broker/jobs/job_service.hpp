@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "broker/jobs/limits.hpp"
+#include "broker/store/shelf.hpp"
 #include "wamp/service.hpp"
 
 namespace weir::wamp {
@@ -11,8 +12,6 @@ class Realm;
 }
 
 namespace weir::broker {
-
-class Shelf;
 
 // `limits` outlives the service. `shelf` is null if nothing is durable.
 std::unique_ptr<wamp::Service> make_job_service(wamp::Realm& realm, const JobLimits& limits,
