@@ -49,6 +49,9 @@ void add_serve_command(CLI::App& app, ServeFlags& flags) {
   repeatable("--priority", "PATH=SETTINGS", flags.priorities,
              "Such as /images=urgency:6,weight:8,incremental; repeatable");
   repeatable("--preload", "PATH=TARGETS", flags.preloads, "Such as /=/app.css,/app.js; repeatable");
+  repeatable("--durable", "PREFIX", flags.durable_prefixes,
+             "Topics, channels and jobs under PREFIX survive a crash; repeatable");
+  single("--data", "DIR", flags.data_directory, "Where durable data lives (default weir-data)");
   repeatable("--limit", "NAME=VALUE", flags.limits, "Change one of the limits below; repeatable");
   serve.add_flag("--allow-file-pages", flags.access.allows_file_pages,
                  "Accept the origins null and file://");

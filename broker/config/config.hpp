@@ -8,12 +8,14 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "broker/asgi/limits.hpp"
 #include "broker/config/address_range.hpp"
 #include "broker/jobs/limits.hpp"
+#include "broker/store/settings.hpp"
 #include "channels/settings.hpp"
 #include "net/address.hpp"
 #include "net/http.hpp"
@@ -53,6 +55,7 @@ struct Limits {
   RouteLimits routes;
   channels::Limits channels;
   AsgiLimits asgi;
+  StorageLimits storage;
   JobLimits jobs;
   // Zero for no limit. A config file has another default.
   std::size_t connections_per_address = 0;
@@ -196,9 +199,13 @@ struct Config {
   AccessConfig access;
   Limits limits;
   unsigned threads = 1;
+  StorageConfig storage;
   // These two are empty without a config file.
   std::string file;
   std::shared_ptr<const wamp::Settings> settings;
 };
+
+// Throws ConfigError.
+void check_durable_prefix(std::string_view text);
 
 }  // namespace weir::broker

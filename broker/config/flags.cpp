@@ -181,6 +181,11 @@ void change_listeners(const ServeFlags& flags, Config& config) {
 
 }  // namespace
 
+void check_durable_prefix(std::string_view text) {
+  if (text.find_first_of("*# \t\r\n") == std::string_view::npos) return;
+  throw ConfigError("a prefix is the plain start of a name, such as orders., without *, # or spaces");
+}
+
 Config config_from(const ServeFlags& flags) {
   Config config = flags.config_file ? load_config(*flags.config_file) : config_without_file();
   config.access.allows_file_pages = flags.access.allows_file_pages;
@@ -193,6 +198,14 @@ Config config_from(const ServeFlags& flags) {
   if (flags.threads) {
     with_flag("--threads", *flags.threads,
               [&](auto text) { config.threads = parse_number("the count", text, 1, max_threads); });
+  }
+  if (flags.data_directory) {
+    if (flags.data_directory->empty()) throw ConfigError("--data needs the name of a folder");
+    config.storage.directory = *flags.data_directory;
+  }
+  for (const std::string& value : flags.durable_prefixes) {
+    with_flag("--durable", value, check_durable_prefix);
+    config.storage.prefixes.push_back({value});
   }
   for (const std::string& value : flags.limits) {
     with_flag("--limit", value, [&](auto text) {

@@ -19,6 +19,8 @@ struct ServeFlags {
   std::vector<std::string> priorities;
   std::vector<std::string> preloads;
   std::vector<std::string> limits;
+  std::optional<std::string> data_directory;
+  std::vector<std::string> durable_prefixes;
   AccessConfig access;
   std::optional<std::string> config_file;
 };

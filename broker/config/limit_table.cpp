@@ -117,6 +117,9 @@ std::vector<Row> rows_of(Limits& limits) {
       count("jobs", limits.jobs.jobs),
       size("job_bytes", limits.jobs.job_bytes),
       count("running_jobs", limits.jobs.running_jobs),
+      size("durable_bytes", limits.storage.bytes),
+      span("durable_age", limits.storage.age),
+      size("data_bytes", limits.storage.file_bytes),
       span("shutdown_timeout", limits.shutdown_timeout, 0),
   };
 }

@@ -64,6 +64,20 @@ void read_access(Table& root, AccessConfig& access) {
   }
 }
 
+void read_storage(Table& root, StorageConfig& storage) {
+  assign(storage.directory, root["data"].path());
+  for (const Field& item : root["durable"].items()) {
+    DurablePrefix& prefix = storage.prefixes.emplace_back();
+    if (item.is_table()) {
+      Table table(item);
+      prefix = {table.need("prefix").text().value_or(""), table["bytes"].size(), table["age"].duration()};
+    } else {
+      assign(prefix.text, item.text());
+    }
+    item.attempt([&] { check_durable_prefix(prefix.text); });
+  }
+}
+
 void read_listeners(const Field& field, const Scope& scope, Config& config) {
   if (field.items().size() > max_listeners) return field.mistake("takes at most 1000 listeners");
   std::set<std::string> addresses;
@@ -87,6 +101,7 @@ Config read_config(const Field& root_field) {
   assign(config.threads, root["threads"].integer(1, max_threads));
   read_access(root, config.access);
   read_limits(root["limits"], config);
+  read_storage(root, config.storage);
 
   const auto settings = std::make_shared<wamp::Settings>();
   const std::vector<Field> realms = root["realms"].entries();

@@ -48,6 +48,11 @@ std::vector<std::string> keep_what_is_fixed(const Config& running, Config& fresh
   if (std::exchange(fresh.threads, running.threads) != running.threads) {
     changes.emplace_back("the number of threads");
   }
+  if (fresh.storage != running.storage || fresh.limits.storage != running.limits.storage) {
+    changes.emplace_back("a change to what is durable, where or for how long");
+    fresh.storage = running.storage;
+    fresh.limits.storage = running.limits.storage;
+  }
   std::vector<ListenerConfig> unmatched = std::exchange(fresh.listeners, {});
   for (const ListenerConfig& listener : running.listeners) {
     const std::string address = listener.address.to_string();

@@ -21,6 +21,8 @@
 #include "broker/server/reload.hpp"
 #include "broker/server/shared.hpp"
 #include "broker/sessions/wire_session.hpp"
+#include "broker/store/event_archive.hpp"
+#include "broker/store/storage.hpp"
 #include "h2/server.hpp"
 #include "net/server.hpp"
 #include "net/signals.hpp"
@@ -90,6 +92,7 @@ class Broker {
         server_(config.threads, config.limits.net),
         signals_(server_.loop(0), {SIGINT, SIGTERM, SIGHUP},
                  [this](int number) { on_signal(number); }),
+        storage_(open_storage()),
         router_(router_options(config)),
         reloader_(
             server_.loop(0), [this, load] { return prepare(load()); },
@@ -118,6 +121,16 @@ class Broker {
   }
 
  private:
+  std::unique_ptr<Storage> open_storage() {
+    if (config_.storage.prefixes.empty()) return nullptr;
+    const auto post = [this](std::function<void()> task) {
+      server_.loop(0).post([this, task = std::move(task)] {
+        stations_.front()->lane.with_router([&](wamp::Router&) { task(); });
+      });
+    };
+    return std::make_unique<Storage>(config_.storage, config_.limits.storage, post);
+  }
+
   // Before the loops run, or under the router's lock.
   void configure_router() {
     router_.set_limits(config_.limits.wamp);
@@ -134,7 +147,8 @@ class Broker {
     job_limits_ = limits.jobs;
     if (services.queues == nullptr) {
       realm.add_service(make_job_service(realm, job_limits_, nullptr));
-      services.queues = attach<QueueService>(realm, channels);
+      if (storage_) attach_archive(*storage_, realm);
+      services.queues = attach<QueueService>(realm, channels, storage_.get());
     } else {
       services.queues->hub().configure(channels);
     }
@@ -232,6 +246,8 @@ class Broker {
   // The loops outlive all that follows, and the signals are blocked before a route starts a thread.
   net::Server server_;
   net::Signals signals_;
+  // Null unless something is durable.
+  std::unique_ptr<Storage> storage_;
   wamp::Router router_;
   std::vector<std::unique_ptr<Station>> stations_;
   std::vector<Site*> sites_;
