@@ -75,13 +75,14 @@ void Spool::refill() {
 void Spool::flush() {
   // With those that are being written.
   loaded_upto_ = store_.next_id();
-  store_.journal().erase(channel_.name, 0, loaded_upto_);
+  if (newest_ > 0 || writing_.messages > 0) store_.journal().erase(channel_.name, 0, loaded_upto_);
   remove_unloaded(unloaded_.messages, unloaded_.bytes);
   unlink();
 }
 
 bool Spool::is_wanted() const {
-  const Line<Copy>& waiting = channel_.inbox != nullptr ? channel_.inbox->waiting : channel_.waiting;
+  const Line<Copy>& waiting =
+      channel_.inbox != nullptr ? channel_.inbox->waiting : channel_.waiting;
   return has_unloaded() && channel_.has_reader() && waiting.empty();
 }
 

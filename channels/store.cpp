@@ -52,7 +52,8 @@ Inbox::Inbox(Store& store, std::string_view inbox_name)
 
 Inbox::~Inbox() = default;
 
-Store::Store(flow::Clock& clock, Settings settings, Journal* journal, std::function<void(Inbox&)> on_abandoned)
+Store::Store(flow::Clock& clock, Settings settings, Journal* journal,
+             std::function<void(Inbox&)> on_abandoned)
     : clock_(clock),
       settings_(std::move(settings)),
       journal_(journal),

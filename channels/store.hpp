@@ -123,12 +123,19 @@ struct Inbox {
   Line<Membership> memberships;
 };
 
-enum class Admission : std::uint8_t { accepted, channel_full, channel_bytes_full, realm_full, disk_behind };
+enum class Admission : std::uint8_t {
+  accepted,
+  channel_full,
+  channel_bytes_full,
+  realm_full,
+  disk_behind
+};
 
 class Store {
  public:
   // `on_abandoned` runs when an inbox's grace time ends. `journal` may be null.
-  Store(flow::Clock& clock, Settings settings, Journal* journal, std::function<void(Inbox&)> on_abandoned);
+  Store(flow::Clock& clock, Settings settings, Journal* journal,
+        std::function<void(Inbox&)> on_abandoned);
   Store(const Store&) = delete;
   Store& operator=(const Store&) = delete;
   ~Store();

@@ -183,7 +183,8 @@ void change_listeners(const ServeFlags& flags, Config& config) {
 
 void check_durable_prefix(std::string_view text) {
   if (text.find_first_of("*# \t\r\n") == std::string_view::npos) return;
-  throw ConfigError("a prefix is the plain start of a name, such as orders., without *, # or spaces");
+  throw ConfigError(
+      "a prefix is the plain start of a name, such as orders., without *, # or spaces");
 }
 
 Config config_from(const ServeFlags& flags) {

@@ -70,7 +70,8 @@ void read_storage(Table& root, StorageConfig& storage) {
     DurablePrefix& prefix = storage.prefixes.emplace_back();
     if (item.is_table()) {
       Table table(item);
-      prefix = {table.need("prefix").text().value_or(""), table["bytes"].size(), table["age"].duration()};
+      prefix = {table.need("prefix").text().value_or(""), table["bytes"].size(),
+                table["age"].duration()};
     } else {
       assign(prefix.text, item.text());
     }

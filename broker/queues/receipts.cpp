@@ -90,7 +90,8 @@ Receipts::Answer Receipts::later(const wamp::Session& caller, const wamp::Messag
           results = std::move(results)](const wamp::Refusal* failure) {
     const auto found = realm.sessions().find(session);
     if (found == realm.sessions().end()) return;
-    if (failure != nullptr) return realm.refuse(*found->second, wamp::Type::call, request, *failure);
+    if (failure != nullptr)
+      return realm.refuse(*found->second, wamp::Type::call, request, *failure);
     if (!quiet) realm.reply(*found->second, request, wamp::Payload::of(results));
   };
 }

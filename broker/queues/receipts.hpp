@@ -1,4 +1,5 @@
-// Answers the calls about channels: once what they changed is on disk, and a retry as its first try.
+// Answers the calls about channels: once what they changed is on disk, and a retry as its first
+// try.
 #pragma once
 
 #include <memory>

@@ -146,8 +146,9 @@ class Broker {
     channels.limits = limits.channels;
     job_limits_ = limits.jobs;
     if (services.queues == nullptr) {
-      realm.add_service(make_job_service(realm, job_limits_, nullptr));
       if (storage_) attach_archive(*storage_, realm);
+      realm.add_service(make_job_service(
+          realm, job_limits_, storage_ ? storage_->shelf(config.name, "jobs") : nullptr));
       services.queues = attach<QueueService>(realm, channels, storage_.get());
     } else {
       services.queues->hub().configure(channels);

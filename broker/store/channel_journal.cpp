@@ -43,7 +43,8 @@ Journal::Fetched read_copies(Database& database, const std::string& realm,
       fetched.expired.push_back({id, rows.number(2)});
     } else if (auto body = read_body(database, rows.number(1))) {
       bytes += body->bytes.size();
-      fetched.messages.push_back({id, std::move(*body), end, static_cast<unsigned>(rows.number(4))});
+      fetched.messages.push_back(
+          {id, std::move(*body), end, static_cast<unsigned>(rows.number(4))});
     } else {
       log_warning("a stored message of the channel " + in_quotes(request.channel) +
                   " is damaged, and was passed over");
@@ -103,7 +104,9 @@ void ChannelJournal::confirm(Done done) {
   (has_appended_ ? batch.after_appends : batch.after_edits).push_back(std::move(done));
 }
 
-void ChannelJournal::sync(Done done) { storage_.submit({DiskTask::Kind::mark, {}, std::move(done)}); }
+void ChannelJournal::sync(Done done) {
+  storage_.submit({DiskTask::Kind::mark, {}, std::move(done)});
+}
 
 std::optional<Journal::Terms> ChannelJournal::terms_of(std::string_view channel) const {
   const Keeping* keeping = storage_.keeping_of(channels::without_prefix(channel));
@@ -131,8 +134,8 @@ Journal::Contents ChannelJournal::load() {
     Rows members = database.query(
         "SELECT name, channel, capacity, expires FROM members WHERE realm = ?", realm_);
     while (members.next()) {
-      Member& member = contents.members.emplace_back(
-          Member{std::string(members.bytes(0)), std::string(members.bytes(1)), {}, members.time(3)});
+      Member& member = contents.members.emplace_back(Member{
+          std::string(members.bytes(0)), std::string(members.bytes(1)), {}, members.time(3)});
       if (members.number(2) != no_capacity) member.capacity = members.number(2);
     }
   });

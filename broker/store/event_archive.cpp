@@ -42,7 +42,8 @@ class EventArchive final : public wamp::Archive {
 
   void store(wamp::ArchiveEntry entry, Done done) override {
     Batch& batch = open_batch();
-    const std::size_t bytes = entry.event->size_bytes() + entry.retained.size() * sizeof entry.event;
+    const std::size_t bytes =
+        entry.event->size_bytes() + entry.retained.size() * sizeof entry.event;
     batch.bytes += bytes;
     storage_.charge(bytes);
     batch.entries.push_back(std::move(entry));
@@ -51,10 +52,11 @@ class EventArchive final : public wamp::Archive {
 
   void forget_retained(const std::string& topic, Done done) override {
     open_.reset();
-    storage_.submit(
-        {DiskTask::Kind::upkeep,
-         [tables = tables_, topic](Database& database) { tables->forget_retained(database, topic); },
-         std::move(done)});
+    storage_.submit({DiskTask::Kind::upkeep,
+                     [tables = tables_, topic](Database& database) {
+                       tables->forget_retained(database, topic);
+                     },
+                     std::move(done)});
   }
 
   void sync(std::function<void()> done) override {
@@ -64,16 +66,15 @@ class EventArchive final : public wamp::Archive {
   void read(wamp::Query query, std::function<void(wamp::Page)> done) override {
     const auto asked = std::make_shared<const wamp::Query>(std::move(query));
     const auto page = std::make_shared<wamp::Page>(wamp::Page{.covered = asked->span});
-    storage_.submit(
-        {DiskTask::Kind::read,
-         [tables = tables_, asked, page](Database& database) {
-           *page = tables->read(database, *asked);
-         },
-         [this, asked, page, done = std::move(done)](const wamp::Refusal* failure) {
-           if (failure != nullptr) page->failure = failure->what();
-           page->lost_upto = std::max(page->lost_upto, failed_upto(*asked));
-           done(std::move(*page));
-         }});
+    storage_.submit({DiskTask::Kind::read,
+                     [tables = tables_, asked, page](Database& database) {
+                       *page = tables->read(database, *asked);
+                     },
+                     [this, asked, page, done = std::move(done)](const wamp::Refusal* failure) {
+                       if (failure != nullptr) page->failure = failure->what();
+                       page->lost_upto = std::max(page->lost_upto, failed_upto(*asked));
+                       done(std::move(*page));
+                     }});
   }
 
  private:
@@ -88,11 +89,12 @@ class EventArchive final : public wamp::Archive {
   Batch& open_batch() {
     if (open_ && open_->round == storage_.round()) return *open_;
     open_ = std::make_shared<Batch>(Batch{storage_.round()});
-    storage_.submit({DiskTask::Kind::write,
-                     [tables = tables_, batch = open_](Database& database) {
-                       tables->write(database, batch->entries);
-                     },
-                     [this, batch = open_](const wamp::Refusal* failure) { finish(*batch, failure); }});
+    storage_.submit(
+        {DiskTask::Kind::write,
+         [tables = tables_, batch = open_](Database& database) {
+           tables->write(database, batch->entries);
+         },
+         [this, batch = open_](const wamp::Refusal* failure) { finish(*batch, failure); }});
     return *open_;
   }
 
@@ -113,10 +115,10 @@ class EventArchive final : public wamp::Archive {
       failed_.clear();
       all_failed_upto_ = batch.entries.back().event->sequence;
     }
-    storage_.submit({DiskTask::Kind::setup,
-                     [tables = tables_, losses = std::move(losses)](Database& database) {
-                       tables->note_losses(database, losses);
-                     }});
+    storage_.submit(
+        {DiskTask::Kind::setup, [tables = tables_, losses = std::move(losses)](Database& database) {
+           tables->note_losses(database, losses);
+         }});
   }
 
   std::uint64_t failed_upto(const wamp::Query& query) const {
@@ -165,7 +167,8 @@ void attach_archive(Storage& storage, wamp::Realm& realm) {
   bool is_known = false;
   storage.load([&](Database& database) { is_known = tables->recover(database, recovery); });
 
-  const auto begin = [tables, key = recovery.id_key, start = recovery.sequence](Database& database) {
+  const auto begin = [tables, key = recovery.id_key,
+                      start = recovery.sequence](Database& database) {
     tables->set_ceiling(database, key, start + Storage::reserved_sequences);
     tables->begin_run(database, start);
   };

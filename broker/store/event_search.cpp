@@ -90,7 +90,8 @@ class StreamSearch {
   bool may_have(std::string_view stem, std::uint64_t bits) const {
     return std::ranges::any_of(wanted_, [&](const Wanted& wanted) {
       const std::string_view own = wanted.selector->stem();
-      return (bits & wanted.bits) == wanted.bits && (own.starts_with(stem) || stem.starts_with(own));
+      return (bits & wanted.bits) == wanted.bits &&
+             (own.starts_with(stem) || stem.starts_with(own));
     });
   }
 

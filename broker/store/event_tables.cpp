@@ -72,7 +72,8 @@ void add_loss(Database& database, std::uint64_t stream, std::string_view topic,
 }
 
 void fold_losses(Database& database, std::uint64_t stream) {
-  const std::uint64_t count = database.number("SELECT count(*) FROM losses WHERE stream = ?", stream);
+  const std::uint64_t count =
+      database.number("SELECT count(*) FROM losses WHERE stream = ?", stream);
   if (count <= max_topics_with_losses) return;
   const std::uint64_t floor = database.number(
       "SELECT upto FROM losses WHERE stream = ? ORDER BY upto DESC LIMIT 1 OFFSET ?", stream,
@@ -226,7 +227,8 @@ std::vector<EventTables::Stream> EventTables::streams(Database& database) const 
   Rows rows =
       database.query("SELECT id, prefix, is_durable, floor FROM streams WHERE realm = ?", realm_);
   while (rows.next()) {
-    found.push_back({rows.number(0), std::string(rows.bytes(1)), rows.number(2) != 0, rows.number(3)});
+    found.push_back(
+        {rows.number(0), std::string(rows.bytes(1)), rows.number(2) != 0, rows.number(3)});
   }
   return found;
 }
