@@ -6,6 +6,7 @@ std::string& Broadcast::reset() {
   constexpr std::size_t kept_bytes = 64 << 10;
   for (; form_count_ > 0; --form_count_) forms_[form_count_ - 1]->reset();
   if (!shared_.empty()) shared_ = {};
+  ends_.clear();
   text_.clear();
   if (text_.capacity() > kept_bytes) text_.shrink_to_fit();
   return text_;

@@ -4,8 +4,15 @@
 #include "h2/endpoint.hpp"
 
 namespace weir::h2 {
+namespace {
+
+// Less than a socket takes in one write.
+constexpr std::size_t early_output_bytes = 48 << 10;
+
+}  // namespace
 
 void Endpoint::on_data(std::span<char> bytes) {
+  const bool was_quiet = !is_awake_ && socket_.waiting_bytes() == 0 && scheduler_.is_idle();
   while (!bytes.empty() && !is_closing()) {
     const FrameScanner::Piece piece = scanner_.next(bytes);
     track_header_block(piece);
@@ -24,7 +31,11 @@ void Endpoint::on_data(std::span<char> bytes) {
   if (is_in_header_block_ && !head_deadline_.is_running()) {
     head_deadline_.start(loop_.limits().handshake_timeout);
   }
-  wake();
+  if (!was_quiet || is_closing()) return wake();
+  // The socket would ask later in this turn, when other connections have pushed these streams out
+  // of the processor's cache.
+  produce(early_output_bytes);
+  destroy_retired();
 }
 
 void Endpoint::track_header_block(const FrameScanner::Piece& piece) {

@@ -66,6 +66,7 @@ void Scheduler::set_urgency(Entry& entry, Urgency urgency, int weight) {
 void Scheduler::set_ready(Entry& entry, bool is_ready) {
   if (entry.is_ready_ == is_ready) return;
   entry.is_ready_ = is_ready;
+  ready_count_ = is_ready ? ready_count_ + 1 : ready_count_ - 1;
   entry.share().set_ready(is_ready);
 }
 

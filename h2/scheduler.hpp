@@ -69,6 +69,7 @@ class Scheduler {
   // Whether the stream could send now.
   void set_ready(Entry& entry, bool is_ready);
 
+  bool is_idle() const { return ready_count_ == 0; }
   std::optional<Turn> pick();
   // Says how much the stream that was last picked has used.
   void charge(Entry& entry, std::size_t bytes);
@@ -90,6 +91,7 @@ class Scheduler {
   absl::flat_hash_map<StreamId, Entry*> entries_;
   std::vector<std::unique_ptr<Entry>> placeholders_;
   std::uint64_t naming_count_ = 0;
+  std::size_t ready_count_ = 0;
   std::size_t waited_bytes_ = 0;
   int last_trickled_ = 0;
   TurnKind last_turn_ = TurnKind::alone;

@@ -4,9 +4,11 @@
 
 #include <array>
 #include <cstdint>
+#include <span>
 
 #include "flow/broadcast.hpp"
 #include "wamp/event.hpp"
+#include "wamp/post_office.hpp"
 
 namespace weir::wamp {
 
@@ -19,10 +21,10 @@ class Delivery {
   Id subscription() const { return subscription_; }
   bool is_retained() const { return is_retained_; }
 
-  // The EVENT message.
+  // The EVENT message; for a peer that takes runs, perhaps several.
   flow::Broadcast& encoded(Format format) {
-    return slot(static_cast<unsigned>(format),
-                [&](std::string& out) { encode_message(format, message(), out); });
+    const auto index = static_cast<unsigned>(format);
+    return slot(index, [&](std::string& out) { encode_all(format, slots_[index], out); });
   }
   // The first to ask builds it with `build(std::string& out)`.
   template <class Build>
@@ -35,7 +37,11 @@ class Delivery {
   friend class Lane;
 
   void begin(const Event& event, Id subscription, bool names_topic, bool is_retained);
+  // In place of one event: a run, which only encoded(Format) shows.
+  void set_run(std::span<const Mail> run) { run_ = run; }
   void end();
+  Message message_of(const Event& event) const;
+  void encode_all(Format format, flow::Broadcast& slot, std::string& out) const;
 
   template <class Build>
   flow::Broadcast& slot(unsigned index, const Build& build) {
@@ -47,6 +53,7 @@ class Delivery {
   }
 
   const Event* event_ = nullptr;
+  std::span<const Mail> run_;
   Id subscription_ = 0;
   bool names_topic_ = false;
   bool is_retained_ = false;

@@ -59,7 +59,11 @@ void Lane::flush() {
     exchange();
     clear(requests_);
     Message* next_message = mailbag_.messages.data();
-    for (Mail& mail : mailbag_.mails) hand_out(mail, next_message);
+    for (std::span<Mail> rest = mailbag_.mails; !rest.empty();) {
+      const bool is_event = rest.front().kind == Mail::Kind::event;
+      if (!is_event) hand_out(rest.front(), next_message);
+      rest = rest.subspan(is_event ? fan_out(rest) : 1);
+    }
     clear(mailbag_.mails);
     clear(mailbag_.messages);
     if (!backlogged_.empty()) drain_backlogs();
@@ -111,7 +115,6 @@ void Lane::decide(Request& request) {
 void Lane::hand_out(Mail& mail, Message*& next_message) {
   Message* message = nullptr;
   switch (mail.kind) {
-    case Mail::Kind::event: return fan_out(mail);
     case Mail::Kind::listen: audiences_[mail.subscription].insert(mail.session); return;
     case Mail::Kind::unlisten: return stop_listening(mail);
     case Mail::Kind::forget:

@@ -8,7 +8,7 @@
 
 #include <cstdint>
 #include <functional>
-#include <optional>
+#include <span>
 #include <vector>
 
 #include "flow/clock.hpp"
@@ -65,7 +65,10 @@ class Lane {
   void hand_to(Peer& peer, const Mail& mail, Message* message);
 
   // lane_events.cpp
-  void fan_out(const Mail& mail);
+  // Takes the event at the front and those that can go with it, and returns how many.
+  std::size_t fan_out(std::span<const Mail> mails);
+  template <class Sessions>
+  void fan_out_one(const Mail& mail, const Sessions& audience);
   void stop_listening(const Mail& mail);
   void add_to_backlog(Peer& peer, const Mail& mail, Message* message);
   // Also notes that the backlog is to be looked at before the flush ends.
@@ -87,6 +90,7 @@ class Lane {
   absl::flat_hash_map<Id, absl::flat_hash_set<Session*>> audiences_;
   absl::flat_hash_set<Session*> backlogged_;
   std::size_t backlog_limit_bytes_ = 0;
+  std::vector<Session*> served_singly_;
   Delivery delivery_;
 };
 

@@ -26,13 +26,64 @@ Backlog::Item item_of(const Mail& mail) {
           .is_retained = mail.kind == Mail::Kind::retained};
 }
 
+// How many events at the front go to the same subscribers and are small; at least one.
+std::size_t run_length(std::span<const Mail> mails) {
+  // No serializer makes this more than 1 MiB.
+  constexpr std::size_t run_bytes = 96 << 10;
+  const Mail& first = mails.front();
+  std::size_t length = 0;
+  std::size_t bytes = 0;
+  for (const Mail& mail : mails) {
+    if (mail.kind != Mail::Kind::event || mail.subscription != first.subscription) break;
+    const Event& event = mail.event();
+    bytes += event.size_bytes();
+    if (bytes > run_bytes || event.recipients || event.slow_readers == SlowReaders::latest ||
+        event.excluded_session != first.event().excluded_session) {
+      break;
+    }
+    ++length;
+  }
+  return std::max<std::size_t>(length, 1);
+}
+
 }  // namespace
 
-void Lane::fan_out(const Mail& mail) {
-  const auto& event = *static_cast<const Event*>(mail.attachment.get());
+// A run is encoded and framed into one buffer that its subscribers share, so each costs one write
+// and no copy.
+std::size_t Lane::fan_out(std::span<const Mail> mails) {
+  const Mail& first = mails.front();
+  const auto& audience = audiences_.find(first.subscription)->second;
+  const std::span<const Mail> run = mails.first(run_length(mails));
+  if (run.size() == 1) {
+    fan_out_one(first, audience);
+    return 1;
+  }
+  served_singly_.clear();
+  delivery_.begin(first.event(), first.subscription, first.names_topic, false);
+  delivery_.set_run(run);
+  for (Session* session : audience) {
+    Peer* peer = session->peer;
+    if (peer == nullptr || peer->is_dismissed_ || !first.event().is_for(*peer->identity_)) continue;
+    if (peer->takes_runs_ && !peer->is_backlogged_ &&
+        !(first.names_topic && peer->identity_->permissions)) {
+      peer->on_event(delivery_);
+    } else {
+      served_singly_.push_back(session);
+    }
+  }
+  delivery_.end();
+  if (!served_singly_.empty()) {
+    for (const Mail& mail : run) fan_out_one(mail, served_singly_);
+  }
+  return run.size();
+}
+
+template <class Sessions>
+void Lane::fan_out_one(const Mail& mail, const Sessions& audience) {
+  const Event& event = mail.event();
   const bool is_latest = event.slow_readers == SlowReaders::latest;
   delivery_.begin(event, mail.subscription, mail.names_topic, false);
-  for (Session* session : audiences_.find(mail.subscription)->second) {
+  for (Session* session : audience) {
     Peer* peer = session->peer;
     if (peer == nullptr || peer->is_dismissed_ || !event.is_for(*peer->identity_)) continue;
     const auto is_allowed = mail.names_topic ? may_hear(*peer->identity_, event) : true;

@@ -35,6 +35,8 @@ class Peer {
   const Identity* identity() const { return identity_.get(); }
 
  protected:
+  // Lets on_event() get several events at once, of 1 MiB at most, through encoded(Format) alone.
+  void take_runs() { takes_runs_ = true; }
   // Everything but events. After ABORT, close the connection. GOODBYE with the reason
   // wamp.close.goodbye_and_out answers the client's; any other is the router ending the session.
   virtual void on_message(Message& message) = 0;
@@ -50,6 +52,7 @@ class Peer {
   Session* session_;
   std::shared_ptr<const Identity> identity_;
   std::unique_ptr<Backlog> backlog_;
+  bool takes_runs_ = false;
   bool is_dismissed_ = false;
   bool is_congested_ = false;
   bool are_events_paused_ = false;

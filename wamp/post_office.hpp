@@ -41,6 +41,8 @@ struct Mail {
   Id subscription = 0;
   // An Event, an Identity, or a topic as a string.
   std::shared_ptr<const void> attachment;
+
+  const Event& event() const { return *static_cast<const Event*>(attachment.get()); }
 };
 
 struct Mailbag {

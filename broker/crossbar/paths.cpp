@@ -19,7 +19,7 @@ constexpr std::string_view behind_proxy = "serve it from a web server in front o
 constexpr Unserved unserved[] = {
     {"longpoll", "long-poll (longpoll)", "use WebSocket, or /events and /publish in weir.toml"},
     {"wsgi", "wsgi applications", "run it under weir-worker as ASGI, or on a server of its own"},
-    {"nodeinfo", "nodeinfo", "use /console or /metrics in weir.toml"},
+    {"nodeinfo", "nodeinfo", "use /healthz in weir.toml, or the meta API"},
     {"archive", "archive paths", "unpack the archive, and use a static path"},
     {"upload", "upload paths", behind_proxy},
     {"reverseproxy", "reverseproxy paths", behind_proxy},

@@ -77,7 +77,7 @@ class Translation {
     if (const Field components = table["components"]; !components.items().empty()) {
       leave_out(components, "hosted components", component_advice);
     }
-    if (const Field manhole = table["manhole"]) leave_out(manhole, "a manhole", "use /metrics");
+    if (const Field manhole = table["manhole"]) leave_out(manhole, "a manhole", "use the meta API");
     if (const Field connections = table["connections"]; !connections.items().empty()) {
       leave_out(connections, "database connections", "let your components open their own");
     }

@@ -40,7 +40,8 @@ bool HttpSession::collect(std::string_view bytes) {
   const Limits& limits = site_.config.limits;
   if (body_.size() + bytes.size() > limits.net.message_bytes) {
     fail(body_too_large(limits.net.message_bytes));
-  } else if ((site_.body_bytes += bytes.size()) > limits.routes.total_body_bytes) {
+  } else if (site_.body_bytes.fetch_add(bytes.size()) + bytes.size() >
+             limits.routes.total_body_bytes) {
     site_.body_bytes -= bytes.size();
     if (!reply_.has_begun()) reply_.add_header("retry-after", "1");
     fail({503, wamp::errors::limit_exceeded,

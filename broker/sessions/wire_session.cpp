@@ -43,7 +43,9 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
         peer_limit_bytes_(socket.peer_limit_bytes()),
         own_limit_bytes_(wire.message_bytes),
         format_(format),
-        kind_(format == Format::json && !is_raw ? MessageKind::text : MessageKind::binary) {}
+        kind_(format == Format::json && !is_raw ? MessageKind::text : MessageKind::binary) {
+    if (peer_limit_bytes_ >= 1 << 20) take_runs();
+  }
 
  private:
   void on_message(std::string_view bytes, MessageKind kind) override {
@@ -183,6 +185,7 @@ void serve_raw_socket(net::Connection& connection, const net::Remote& remote,
                       const ListenerConfig& listener, Site& site) {
   static constexpr Format formats[] = {Format::json, Format::msgpack, Format::cbor};
   std::vector<int> serializers;
+  serializers.reserve(listener.raw_socket.formats.size());
   for (const Format format : listener.raw_socket.formats) {
     serializers.push_back(static_cast<int>(std::ranges::find(formats, format) - formats) + 1);
   }

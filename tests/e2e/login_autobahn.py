@@ -7,9 +7,11 @@ import sys
 from autobahn.asyncio.wamp import Session
 from autobahn.asyncio.websocket import WampWebSocketClientFactory
 from autobahn.wamp.auth import create_authenticator
+from autobahn.wamp.interfaces import IAuthenticator
 from autobahn.wamp.types import ComponentConfig
 
 
+@IAuthenticator.register
 class AuthTls:
     """Autobahn has no class for this method, which has no challenge."""
     name = "tls"

@@ -192,7 +192,7 @@ def test_a_job_is_its_creators_alone(serve):
 
 def test_a_request_for_workers_needs_no_login(serve):
     server = serve()
-    worker = User(server, "admin").wamp()
+    worker = server.wamp("msgpack", headers=User(server, "admin").headers)
     worker.start_call("weir.asgi.serve", receive_progress=True)
     worker.drain()
     server.connect().sendall(b"GET /app/page HTTP/1.1\r\nHost: localhost\r\n\r\n")

@@ -277,3 +277,23 @@ def test_passthru_options_travel_with_results_and_errors(server):
         callee.send(*answer(invocation), [b"\x01"])
         reply = caller.receive()
         assert options in reply and reply[-1] == [b"\x01"]
+
+
+def test_a_burst_reaches_each_kind_of_subscriber_whole_and_in_order(server):
+    publisher, stream = server.wamp(), server.events("/events?topic=t")
+    subscribers = [server.wamp("json"), server.wamp("msgpack"), server.wamp("cbor", "rawsocket")]
+    for client in [publisher, *subscribers]:
+        client.subscribe("t")
+    left_out = {"exclude": [subscribers[0].session]}
+    options = [left_out if n % 97 == 1 else {"exclude_me": n % 50 > 2} for n in range(1000)]
+    publisher.transport.sock.sendall(b"".join(
+        publisher.transport.frame(publisher.encode([Code.PUBLISH, n, options[n], "t", [n]]))
+        for n in range(1000)))
+
+    def got(client):
+        return [event[4][0] for event in client.drain()]
+
+    assert got(publisher) == [n for n in range(1000) if options[n] == {"exclude_me": False}]
+    assert got(subscribers[0]) == [n for n in range(1000) if n % 97 != 1]
+    assert got(subscribers[1]) == got(subscribers[2]) == list(range(1000))
+    assert [next(stream).json()["args"][0] for _ in range(1000)] == list(range(1000))

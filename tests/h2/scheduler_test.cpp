@@ -271,6 +271,7 @@ TEST(SchedulerProperty, PicksAReadyStreamThatWaitsForNoAncestor) {
 
       const std::string served = streams.serve(2);
       RC_ASSERT(served.empty() == ready.empty());
+      RC_ASSERT(streams.scheduler.is_idle() == ready.empty());
       for (const char picked : served) {
         RC_ASSERT(ready.contains(picked));
         for (const char other : ready) {

@@ -30,7 +30,7 @@ class MemorySocket final : public net::Connection {
   void end() override { is_ended = true; }
   void abort() override { is_ended = true; }
   void drop_waiting() override {}
-  std::size_t waiting_bytes() const override { return output_.size(); }
+  std::size_t waiting_bytes() const override { return output_.size() + (is_blocked ? 1 : 0); }
   void serve(std::unique_ptr<flow::StreamHandler> served) override {
     handler = std::move(served);
     attach(*handler);
