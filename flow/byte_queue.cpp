@@ -69,8 +69,10 @@ struct ByteQueue::Chunk {
     const std::size_t size = std::clamp(std::bit_ceil(wanted + sizeof(Chunk)), smallest_block_bytes,
                                         largest_block_bytes);
     auto* memory = static_cast<char*>(pool.get(size));
-    return new (memory) Chunk{
-        .unread = {memory + sizeof(Chunk), 0}, .room = size - sizeof(Chunk), .block_bytes = size};
+    return new (memory)
+        Chunk{.unread = std::string_view(memory, sizeof(Chunk)).substr(sizeof(Chunk)),
+              .room = size - sizeof(Chunk),
+              .block_bytes = size};
   }
 
   static Chunk* sharing(const Bytes& bytes) {

@@ -286,7 +286,7 @@ def test_a_burst_reaches_each_kind_of_subscriber_whole_and_in_order(server):
         client.subscribe("t")
     left_out = {"exclude": [subscribers[0].session]}
     options = [left_out if n % 97 == 1 else {"exclude_me": n % 50 > 2} for n in range(1000)]
-    publisher.transport.sock.sendall(b"".join(
+    publisher.transport.socket.sendall(b"".join(
         publisher.transport.frame(publisher.encode([Code.PUBLISH, n, options[n], "t", [n]]))
         for n in range(1000)))
 
