@@ -97,7 +97,11 @@ void Rig::set_role(RoleSettings role) {
 }
 
 void Rig::configure() {
-  lanes_.front()->with_router([&](Router& locked) { locked.configure({{{"realm1", settings}}}); });
+  with_router([&](Router& locked) { locked.configure({{{"realm1", settings}}}); });
+}
+
+void Rig::with_router(const std::function<void(Router&)>& task) {
+  lanes_.front()->with_router(task);
   settle();
 }
 

@@ -72,6 +72,8 @@ class Rig {
   void set_role(RoleSettings role);
   // Applies `settings`.
   void configure();
+  // Runs `task` under the router's lock, and settles.
+  void with_router(const std::function<void(Router&)>& task);
   // Runs the lanes that have work, until none has.
   void settle();
   void flush(std::size_t lane);
