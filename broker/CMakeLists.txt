@@ -23,3 +23,10 @@ target_include_directories(weir_broker PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/genera
 
 add_executable(weir main.cpp)
 target_link_libraries(weir PRIVATE weir_broker CLI11::CLI11)
+
+# A batch frees its messages all at once, which glibc's allocator is slow at. The sanitizers bring
+# an allocator of their own.
+find_library(WEIR_MIMALLOC mimalloc)
+if(WEIR_MIMALLOC AND NOT WEIR_SANITIZERS)
+  target_link_libraries(weir PRIVATE ${WEIR_MIMALLOC})
+endif()

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <csignal>
 #include <cstdio>
-#include <cstdlib>
 #include <map>
 #include <memory>
 #include <string>
@@ -262,21 +261,12 @@ class Broker {
   Reloader reloader_;
 };
 
-// glibc gives the top of its heap back once that is twice the largest mapped block freed so far.
-// Until then, the blocks of each write of a download would be given back and faulted in again.
-// mallopt() could set the same mark, but would stop it from rising with larger messages.
-void keep_some_heap() {
-  void* volatile block = std::malloc(2 << 20);
-  std::free(block);
-}
-
 }  // namespace
 
 void serve(const std::function<Config()>& load) {
   // Whoever started us may close our stdout or stderr.
   std::signal(SIGPIPE, SIG_IGN);
   net::raise_open_files_limit();
-  keep_some_heap();
   Broker(load(), load).run();
 }
 

@@ -60,9 +60,10 @@ void Storage::load(const std::function<void(Database&)>& work) {
   }
 }
 
-void Storage::finish(std::vector<DiskTask> tasks, std::shared_ptr<const wamp::Refusal> trouble) {
+void Storage::finish(const std::vector<DiskTask>& tasks,
+                     std::shared_ptr<const wamp::Refusal> trouble) {
   trouble_ = std::move(trouble);
-  for (DiskTask& task : tasks) {
+  for (const DiskTask& task : tasks) {
     if (task.done) task.done(task.failure.get());
   }
 }

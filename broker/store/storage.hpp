@@ -59,7 +59,7 @@ class Storage {
   void add_chore(DiskWriter::Chore chore) { writer_->add_chore(std::move(chore)); }
 
  private:
-  void finish(std::vector<DiskTask> tasks, std::shared_ptr<const wamp::Refusal> trouble);
+  void finish(const std::vector<DiskTask>& tasks, std::shared_ptr<const wamp::Refusal> trouble);
   [[noreturn]] void refuse(const std::exception& error) const;
 
   std::string directory_;

@@ -7,7 +7,7 @@ root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../.." && pwd)
 export PYTHON=${PYTHON:-/usr/bin/python3}
 
 server_packages=(
-  g++ cmake ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libnghttp2-dev
+  g++ cmake ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libmimalloc-dev libnghttp2-dev
   libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev libtomlplusplus-dev zlib1g-dev
 )
 build_packages=("${server_packages[@]}" libbenchmark-dev libcbor-dev libmsgpack-cxx-dev)

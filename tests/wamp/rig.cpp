@@ -51,7 +51,7 @@ Value Client::call(std::string_view procedure, std::string_view arguments) {
   send("[48,999,{},\"" + std::string(procedure) + "\"," + std::string(arguments) + "]");
   const auto found = std::ranges::find(inbox, Id{999}, &Message::request);
   if (found == inbox.end()) throw std::runtime_error("no answer came");
-  const Message answer = *found;
+  const Message answer = std::move(*found);
   inbox.erase(found);
   if (answer.type == Type::error) return answer.uri;
   return answer.payload.empty() ? Value() : answer.payload.args().at(0);

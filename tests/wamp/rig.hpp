@@ -45,7 +45,8 @@ class Client : public Peer {
   void on_message(Message& message) override { inbox.push_back(std::move(message)); }
   void on_event(Delivery& delivery) override {
     inbox.push_back(delivery.message());
-    if (congest_after != 0 && --congest_after == 0) set_congested(true);
+    if (congest_after == 1) set_congested(true);
+    if (congest_after != 0) --congest_after;
   }
   void on_hold(bool held) override { is_held = held; }
 

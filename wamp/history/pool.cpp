@@ -11,6 +11,14 @@ namespace {
 constexpr std::size_t slot_count = 4096;
 constexpr std::size_t smallest_block_bytes = 4096;
 
+// History is far larger than the processor's cache, so each step through a block would wait for
+// memory.
+void prefetch_after(const std::string& block, std::size_t offset) {
+  for (const std::size_t ahead : {512, 576, 640}) {
+    if (offset + ahead < block.capacity()) __builtin_prefetch(block.data() + offset + ahead);
+  }
+}
+
 }  // namespace
 
 Pool::Head Pool::head_at(const Block& block, std::size_t offset) {
@@ -45,6 +53,7 @@ void Pool::add(const Event& event) {
       .append(event.topic)
       .append(record_head_)
       .append(event.payload.raw());
+  prefetch_after(block.bytes, block.bytes.size());
   bytes_ += bytes;
   ++count_;
 }
@@ -71,6 +80,7 @@ void Pool::drop_oldest() {
   bytes_ -= head.bytes;
   --count_;
   offset_ += head.bytes;
+  prefetch_after(block.bytes, offset_);
   if (offset_ < block.bytes.size()) return;
   block.bytes.clear();
   if (block.bytes.capacity() <= page_bytes) spare_.swap(block.bytes);

@@ -134,7 +134,7 @@ void Procedures::remove_callee(Callee& callee) {
   }
   auto& callees = registration.callees;
   const auto place = std::ranges::find(callees, &callee, &std::shared_ptr<Callee>::get);
-  const std::shared_ptr<Callee> kept_alive = *place;
+  const std::shared_ptr<Callee> kept_alive = std::move(*place);
   if (static_cast<std::size_t>(place - callees.begin()) < registration.next_turn) {
     --registration.next_turn;
   }
