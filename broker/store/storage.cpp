@@ -23,7 +23,7 @@ Storage::Storage(const StorageConfig& config, const StorageLimits& limits, Post 
   const auto report = [this](std::vector<DiskTask> tasks,
                              std::shared_ptr<const wamp::Refusal> trouble) {
     post_([this, tasks = std::move(tasks), trouble = std::move(trouble)]() mutable {
-      finish(std::move(tasks), std::move(trouble));
+      finish(tasks, std::move(trouble));
     });
   };
   try {

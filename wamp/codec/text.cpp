@@ -96,7 +96,7 @@ void append_base64(std::string_view bytes, std::string& out) {
 std::string decode_base64(std::string_view text) {
   std::string bytes(text.size() / 4 * 3, '\0');
   convert_in_pieces(text, bytes.data(), EVP_DecodeBlock);
-  bytes.resize(bytes.size() - padding_of(text));
+  bytes.erase(bytes.size() - padding_of(text));
   return bytes;
 }
 
