@@ -83,11 +83,12 @@ def accepts(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def measure(options: argparse.Namespace, load: Load, dialect: str) -> float:
+def measure(options: argparse.Namespace, load: Load, dialect: str,
+            flags: tuple[str, ...] = ()) -> float:
     cores = sorted(os.sched_getaffinity(0))
     port = free_port()
     with tempfile.TemporaryDirectory() as folder:
-        command = server_command(options, dialect, port, folder)
+        command = [*server_command(options, dialect, port, folder), *flags]
         with serving(pinned(cores[0], *command), port) as pid:
             result = subprocess.run(
                 pinned(cores[-1], options.yardstick, load.kind, dialect, port, pid, load.clients,
@@ -111,8 +112,8 @@ def program(name: str) -> str:
     raise argparse.ArgumentTypeError(f"no program {name}")
 
 
-def parse_options() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__,
+def parse_options(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--weir", type=program, required=True, help="a release build")
     parser.add_argument("--yardstick", type=program, required=True)
@@ -128,7 +129,7 @@ def parse_options() -> argparse.Namespace:
 
 
 def main() -> None:
-    options = parse_options()
+    options = parse_options(__doc__)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     print("| Load | Unit | Weir | nats-server | Ratio |\n|---|---|---|---|---|")
