@@ -63,15 +63,15 @@ Backlog::Item Backlog::take_live(Items::iterator place) {
   return item;
 }
 
-std::optional<bool> Backlog::verdict_on(const std::string& topic) const {
-  const auto found = verdicts_.find(topic);
+std::optional<bool> Backlog::verdict_on(const Need& need) const {
+  const auto found = verdicts_.find(std::pair(need.action, need.name));
   if (found == verdicts_.end()) return std::nullopt;
   return found->second;
 }
 
-void Backlog::set_verdict(const std::string& topic, bool is_allowed) {
+void Backlog::set_verdict(const Need& need, bool is_allowed) {
   if (verdicts_.size() >= kept_verdicts) verdicts_.clear();
-  verdicts_[topic] = is_allowed;
+  verdicts_[std::pair(need.action, need.name)] = is_allowed;
 }
 
 }  // namespace weir::wamp

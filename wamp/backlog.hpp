@@ -12,6 +12,7 @@
 #include <string>
 #include <utility>
 
+#include "wamp/auth/clearance.hpp"
 #include "wamp/event.hpp"
 
 namespace weir::wamp {
@@ -27,6 +28,7 @@ class Backlog {
     Id subscription = 0;
     bool names_topic = false;
     bool is_retained = false;
+    bool is_replayed = false;
   };
 
   // An event on a `latest` topic replaces the one that waits for the same subscription.
@@ -44,8 +46,8 @@ class Backlog {
   void set_replayed_upto(std::uint64_t sequence) { replayed_upto_ = sequence; }
   bool is_replaying() const { return replayed_upto_ != replay_done; }
 
-  std::optional<bool> verdict_on(const std::string& topic) const;
-  void set_verdict(const std::string& topic, bool is_allowed);
+  std::optional<bool> verdict_on(const Need& need) const;
+  void set_verdict(const Need& need, bool is_allowed);
   void clear_verdicts() { verdicts_.clear(); }
   bool has_verdicts() const { return !verdicts_.empty(); }
 
@@ -64,7 +66,7 @@ class Backlog {
   std::size_t live_bytes_ = 0;
   std::uint64_t replayed_upto_ = replay_done;
   absl::flat_hash_map<std::pair<Id, std::string>, Items::iterator> latest_;
-  absl::flat_hash_map<std::string, bool> verdicts_;
+  absl::flat_hash_map<std::pair<Action, std::string>, bool> verdicts_;
 };
 
 }  // namespace weir::wamp

@@ -100,8 +100,9 @@ void Lane::decide(Request& request) {
       if (session.realm != nullptr) session.realm->topics().replays().step(session);
       return;
     case Request::Kind::screen:
-      if (session.realm != nullptr) session.realm->gate().screen(session, request.message.uri);
-      return;
+      if (session.realm == nullptr) return;
+      return session.realm->gate().screen(
+          session, {static_cast<Action>(request.message.id), request.message.uri});
     case Request::Kind::overflowed:
       if (session.realm == nullptr) return;
       return sessions.dismiss(session, errors::slow_reader, "too many events were waiting");

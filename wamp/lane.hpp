@@ -8,6 +8,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -20,6 +21,7 @@ namespace weir::wamp {
 class Backlog;
 class Peer;
 class Router;
+struct Need;
 
 class Lane {
  public:
@@ -76,6 +78,7 @@ class Lane {
   void drain_backlogs();
   void drain(Session& session);
   bool deliver_next(Peer& peer, Backlog& backlog);
+  std::optional<bool> judge(Peer& peer, const Need& need);
 
   Router& router_;
   std::function<void()> schedule_;

@@ -23,7 +23,15 @@ Backlog::Item item_of(const Mail& mail) {
   return {.event = std::static_pointer_cast<const Event>(mail.attachment),
           .subscription = mail.subscription,
           .names_topic = mail.names_topic,
-          .is_retained = mail.kind == Mail::Kind::retained};
+          .is_retained = mail.kind == Mail::Kind::retained,
+          .is_replayed = mail.kind == Mail::Kind::replayed};
+}
+
+std::shared_ptr<const Event> gap_in_place_of(const Event& event) {
+  return std::make_shared<const Event>(Event{.publication = event.publication,
+                                             .sequence = event.sequence,
+                                             .details = {{"gap", "weir.gap.not_allowed"}},
+                                             .is_gap = true});
 }
 
 // How many events at the front go to the same subscribers and are small; at least one.
@@ -122,7 +130,7 @@ void Lane::add_to_backlog(Peer& peer, const Mail& mail, Message* message) {
     case Mail::Kind::allowed:
     case Mail::Kind::denied:
       backlog.awaits_verdict = false;
-      return backlog.set_verdict(*static_cast<const std::string*>(mail.attachment.get()),
+      return backlog.set_verdict(*static_cast<const Need*>(mail.attachment.get()),
                                  mail.kind == Mail::Kind::allowed);
     default: return backlog.add_live({.message = std::make_unique<Message>(std::move(*message))});
   }
@@ -165,24 +173,36 @@ bool Lane::deliver_next(Peer& peer, Backlog& backlog) {
     }
     return false;
   }
-  std::optional<bool> is_allowed = true;
-  if (next->names_topic) is_allowed = may_hear(*peer.identity_, *next->event);
-  if (!is_allowed) is_allowed = backlog.verdict_on(next->event->topic);
-  if (!is_allowed) {
-    if (!std::exchange(backlog.awaits_verdict, true)) {
-      enqueue(Request::Kind::screen, peer.session_, {.uri = next->event->topic});
-    }
-    return false;
-  }
-  const Backlog::Item item = backlog.pop();
+  const bool is_judged = next->names_topic && peer.identity_->permissions;
+  const auto may_have = is_judged ? judge(peer, need_to_hear(next->event->topic)) : true;
+  if (!may_have) return false;
+  const auto may_replay = is_judged && *may_have && next->is_replayed
+                              ? judge(peer, {Action::replay, next->event->topic})
+                              : true;
+  if (!may_replay) return false;
+  Backlog::Item item = backlog.pop();
+  if (!*may_replay)
+    item = {.event = gap_in_place_of(*item.event), .subscription = item.subscription};
   if (item.message) {
     peer.on_message(*item.message);
-  } else if (*is_allowed) {
+  } else if (*may_have) {
     delivery_.begin(*item.event, item.subscription, item.names_topic, item.is_retained);
     peer.on_event(delivery_);
     delivery_.end();
   }
   return true;
+}
+
+// Empty while an authorizer is being asked.
+std::optional<bool> Lane::judge(Peer& peer, const Need& need) {
+  if (const auto verdict = peer.identity_->permissions->decide(need.action, need.name))
+    return verdict->is_allowed;
+  const std::optional<bool> is_allowed = peer.backlog_->verdict_on(need);
+  if (!is_allowed && !std::exchange(peer.backlog_->awaits_verdict, true)) {
+    enqueue(Request::Kind::screen, peer.session_,
+            {.id = static_cast<Id>(need.action), .uri = need.name});
+  }
+  return is_allowed;
 }
 
 }  // namespace weir::wamp

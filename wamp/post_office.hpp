@@ -39,7 +39,7 @@ struct Mail {
   bool names_topic = false;
   Session* session = nullptr;
   Id subscription = 0;
-  // An Event, an Identity, or a topic as a string.
+  // An Event, an Identity, or the Need that a verdict is about.
   std::shared_ptr<const void> attachment;
 
   const Event& event() const { return *static_cast<const Event*>(attachment.get()); }

@@ -55,7 +55,7 @@ void Realm::refuse(Session& session, Type request_type, Id request, const Refusa
                  .request_type = request_type,
                  .request = request,
                  .uri = refusal.uri(),
-                 .details = session.local != nullptr ? Dict{{"by_router", true}} : Dict(),
+                 .details = session.transport.is_transient ? Dict{{"by_router", true}} : Dict(),
                  .payload = Payload::of({refusal.what()})});
 }
 
@@ -72,7 +72,8 @@ void Realm::publish(std::string_view topic, Payload payload) {
 
 bool Realm::is_heard(std::string_view topic) const {
   if (History::is_recorded(topic)) return true;
-  return settings_.has_meta_api && topics_->directory().best_match(topic) != nullptr;
+  return (settings_.has_meta_api || !topic.starts_with("wamp.")) &&
+         topics_->directory().best_match(topic) != nullptr;
 }
 
 void Realm::join(Session& session) {

@@ -39,8 +39,8 @@ trusted = true
 rate = 100  # requests a second
 burst = 1000
 rules = [
-  { prefix = "public.", allow = ["subscribe", "call"] },
-  { prefix = "user.{authid}.", allow = ["subscribe", "publish"] },
+  { prefix = "public.", allow = ["subscribe", "replay", "call"] },
+  { prefix = "user.{authid}.", allow = ["subscribe", "replay", "publish"] },
 ]
 
 [realms.realm1.login]

@@ -32,7 +32,11 @@ class Log {
   Log() { logger_->set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v"); }
   Log(const Log&) = delete;
   Log& operator=(const Log&) = delete;
-  ~Log() { report_left_out(); }
+  ~Log() {
+    report_left_out();
+    // Joins the thread, so that it has let go of the logger before that is destroyed.
+    thread_.reset();
+  }
 
   void write(spdlog::level::level_enum level, std::string_view text) {
     const std::lock_guard lock(mutex_);

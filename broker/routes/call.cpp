@@ -52,7 +52,7 @@ class CallSession : public HttpSession {
   const CallHead& head() const { return head_; }
 
   void call(wamp::Id id, std::string procedure, wamp::Dict options, wamp::Payload payload) {
-    is_own_procedure_ = procedure.starts_with("wamp.") || procedure.starts_with("weir.");
+    options.erase("_quiet");
     options.erase("receive_progress");
     if (head_.streams_results) options.append("receive_progress", true);
     if (head_.timeout_ms) options.set("timeout", *head_.timeout_ms);
@@ -64,7 +64,7 @@ class CallSession : public HttpSession {
   }
 
   void on_answer(Message& answer) override {
-    if (answer.type == Type::error) return fail(status_for(answer.uri), answer.uri, answer.payload);
+    if (answer.type == Type::error) return fail(status_for(answer), answer.uri, answer.payload);
     const bool is_last = answer.details["progress"].boolean() != true;
     std::string json = "{";
     append_payload_fields(answer.payload, json);
@@ -87,10 +87,9 @@ class CallSession : public HttpSession {
     stream_.emplace(reply(), site());
   }
 
-  int status_for(std::string_view error) const {
-    // The router does not look at the arguments of a client's procedure: the callee said this.
-    if (error == wamp::errors::invalid_argument && !is_own_procedure_) return 502;
-    return status_of(error);
+  // A callee may pass on any error, such as that of a call of its own.
+  static int status_for(const Message& error) {
+    return error.details["by_router"].is_null() ? 502 : status_of(error.uri);
   }
 
   void on_late_error(std::string_view uri, const wamp::Payload& payload) override {
@@ -100,7 +99,6 @@ class CallSession : public HttpSession {
 
   CallHead head_;
   std::optional<EventStream> stream_;
-  bool is_own_procedure_ = false;
 };
 
 class JsonCall final : public CallSession {

@@ -52,12 +52,13 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def refusal(data):
+def refusal(data, is_in_use=False):
     before = contents(data)
     result = run_weir("serve", "--listen", "127.0.0.1:0", "--data", data, "--durable", "d.")
     assert (result.returncode, result.stdout) == (1, "")
     assert str(data) in result.stderr
-    assert contents(data) == before
+    # A broker that runs there changes the files by itself.
+    assert is_in_use or contents(data) == before
     return result.stderr
 
 
@@ -236,7 +237,7 @@ def test_a_second_broker_is_refused(durable, data):
     server = durable()
     assert "another broker" in refusal(data)
     server.wamp().publish("d.a", 1)
-    assert "another broker" in refusal(data)
+    assert "another broker" in refusal(data, is_in_use=True)
 
 
 def test_a_newer_format_is_refused(durable, data):

@@ -233,3 +233,20 @@ def test_a_paths_priority_orders_its_responses(start_server, tmp_path, urgent, e
         next_two(h2.events.ResponseReceived)
         connection.update_settings({h2.settings.SettingCodes.INITIAL_WINDOW_SIZE: 65_535})
         assert next_two(h2.events.StreamEnded) == expected
+
+
+@pytest.mark.parametrize("error", ["no_such_procedure", "not_authorized", "timeout"])
+def test_a_callees_error_is_502_whatever_its_name(server, error):
+    callee = server.wamp()
+    callee.register("p")
+    sock = server.connect()
+    sock.sendall(b'POST /call HTTP/1.1\r\nHost: localhost\r\nContent-Length: 17\r\n\r\n'
+                 b'{"procedure":"p"}')
+    invocation = callee.expect(Code.INVOCATION)[1]
+    callee.send(Code.ERROR, Code.INVOCATION, invocation, {}, f"wamp.error.{error}")
+    assert sock.makefile("rb").readline().split()[1] == b"502"
+
+
+def test_a_call_over_http_is_answered_even_if_it_asks_for_quiet(server):
+    body = {"procedure": "weir.channel.send", "args": ["q"], "kwargs": {"a": 1}}
+    assert server.post("/call", {**body, "options": {"_quiet": True}}).status == 200

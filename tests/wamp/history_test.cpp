@@ -244,6 +244,8 @@ TEST(Backlog, ASubscriberPastItsLimitIsClosed) {
 
 TEST(Presence, ListsSubscribersAndAnnouncesTheirComingAndGoing) {
   Rig rig;
+  rig.settings.has_meta_api = false;
+  rig.configure();
   Client& watcher = rig.join();
   watcher.ask(R"([32,1,{},"weir.presence.room"])");
   Client& member = rig.join();

@@ -130,6 +130,34 @@ TEST_F(Guarded, APatternBringsOnlyWhatTheRoleMayHaveByName) {
   EXPECT_EQ(client.take().details["topic"], Value("a.open"));
 }
 
+TEST_F(Guarded, APatternReplaysOnlyWhatTheRoleMayReplayByName) {
+  Client& judge = authorizer();
+  const std::string request = R"([32,1,{"match":"prefix","since":)" +
+                              to_json(judge.call("weir.history.cursor")) + R"(},"a."])";
+  judge.send(R"([16,1,{},"a.live"])");
+  const std::string gap = R"([33,1,1][36,1,0,{"gap":"weir.gap.not_allowed"}])";
+  Client& ruled = join({.name = "user",
+                        .rules = {{"a.", Match::prefix, {subscribe, Action::replay}},
+                                  {"a.live", Match::exact, {}, {Action::replay}}}});
+  EXPECT_EQ(ruled.ask(request), gap);
+  Client& asked = join(dynamic);
+  asked.send(request);
+  for (int i = 0; i < 3; ++i) answer(judge, "true");
+  EXPECT_EQ(answer(judge, "false"), "replay a.live");
+  EXPECT_EQ(asked.heard(), gap);
+}
+
+TEST_F(Guarded, ARoleFromCrossbarGetsNothingThatCrossbarLacks) {
+  Client& client = join({.name = "old",
+                         .rules = {{"a.", Match::prefix, {publish, subscribe}}},
+                         .rule_choice = RuleChoice::crossbar});
+  const std::string cursor = to_json(client.call("weir.history.cursor"));
+  client.send(R"([16,1,{},"a.b"])");
+  EXPECT_EQ(client.call("weir.topic.forget_retained", R"(["a.b"])"), Value(errors::not_authorized));
+  EXPECT_EQ(client.ask(R"([32,1,{"since":)" + cursor + R"(},"a.b"])"),
+            R"([33,1,1][36,1,0,{"gap":"weir.gap.not_allowed"}])");
+}
+
 TEST_F(Guarded, MessagesKeepTheirOrderThroughASlowAuthorizer) {
   Client& judge = authorizer();
   Client& client = join(dynamic);

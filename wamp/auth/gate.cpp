@@ -22,6 +22,11 @@ Refusal denial(const Session& session, Action action, std::string_view name) {
           role + " is not allowed " + quoted(name_of(action)) + " on " + quoted(name)};
 }
 
+bool is_from_crossbar(const Session& session) {
+  const RoleSettings& role = session.identity->permissions->role();
+  return role.rule_choice == RuleChoice::crossbar && !role.is_trusted;
+}
+
 }  // namespace
 
 Gate::Gate(Realm& realm) : realm_(realm), authorizers_(realm), rates_(realm.router().clock()) {}
@@ -54,7 +59,11 @@ bool Gate::check(Session& session, const Message& message, Clearance& clearance)
     return require(session, Action::presence, *topic, message).has_value();
   }
   if (message.details["since"].is_null()) return true;
-  const auto replay = find_out(session, session, Action::replay, message.uri, message);
+  // In Crossbar, history is the right to call the procedure that reads it.
+  const auto replay =
+      is_from_crossbar(session)
+          ? find_out(session, session, Action::call, "wamp.subscription.get_events", message)
+          : find_out(session, session, Action::replay, message.uri, message);
   clearance.may_replay = replay && replay->verdict.is_allowed;
   return replay.has_value();
 }
@@ -65,6 +74,10 @@ bool Gate::check_call(Session& session, const Message& message, Clearance& clear
     if (!verdict) return false;
     clearance.discloses = verdict->discloses;
     return clear_callees(session, message, clearance);
+  }
+  if (is_from_crossbar(session) && message.uri.starts_with("weir.") &&
+      message.uri != "weir.history.cursor") {
+    throw denial(session, Action::call, message.uri);
   }
   const std::vector<Need> needs = realm_.needs_of(session, message);
   // What needs nothing, such as an acknowledgement, only follows from a request that was counted.
@@ -169,8 +182,8 @@ void Gate::finish(Session& session) {
   if (found != progress_.end() && found->second->open_questions == 0) progress_.erase(found);
 }
 
-void Gate::screen(Session& subscriber, const std::string& topic) {
-  const auto tell = [this, &subscriber, topic](const Authorizers::Answer& answer) {
+void Gate::screen(Session& subscriber, const Need& need) {
+  const auto tell = [this, &subscriber, need](const Authorizers::Answer& answer) {
     // An authorizer that is away must not make events vanish.
     if (!answer.failure.empty()) {
       return realm_.router().sessions().dismiss(subscriber, errors::authorization_failed,
@@ -178,9 +191,10 @@ void Gate::screen(Session& subscriber, const std::string& topic) {
     }
     realm_.router().post().send(
         subscriber, {.kind = answer.verdict.is_allowed ? Mail::Kind::allowed : Mail::Kind::denied,
-                     .attachment = std::make_shared<const std::string>(topic)});
+                     .attachment = std::make_shared<const Need>(need)});
   };
-  const Need need = need_to_hear(topic);
+  // A reload may have opened the realm since the lane asked.
+  if (!subscriber.identity->permissions) return tell({{.is_allowed = true}});
   if (const auto verdict = subscriber.identity->permissions->decide(need.action, need.name)) {
     return tell({*verdict});
   }

@@ -25,8 +25,8 @@ class Gate {
   // The message has been handled or refused, so what was learned for it no longer counts.
   void finish(Session& session);
 
-  // Asks whether a pattern's subscriber may have this topic, and mails the answer to its lane.
-  void screen(Session& subscriber, const std::string& topic);
+  // Asks whether a pattern's subscriber may have a topic by name, and mails the answer to its lane.
+  void screen(Session& subscriber, const Need& need);
   // Revokes the subscriptions, registrations and open calls that the session may no longer have.
   void review(Session& session);
   // Calls `on_denied`, now or later, unless the session may still have what it needs.
