@@ -254,6 +254,19 @@ TEST_F(Guarded, PastItsRateARoleIsRefusedOrSlowedButLosesNothing) {
   EXPECT_EQ(listener.inbox.size(), 4U);
 }
 
+TEST_F(Guarded, AnAllowedRequestOpensNothingElse) {
+  const std::string request = R"([16,1,{"acknowledge":true},"t"])";
+  const std::string denied = R"([8,16,1,{},"wamp.error.not_authorized"])";
+  Client& other = join({.name = "none"});
+  Client& client = join({.name = "user", .rules = {{"t", Match::exact, {publish}}}});
+  for (int i = 0; i < 2; ++i) EXPECT_EQ(client.ask(request), "[17,1,0]");
+  EXPECT_EQ(other.ask(request), denied);
+  EXPECT_EQ(client.ask(R"([16,1,{"acknowledge":true},"u"])"), denied);
+  EXPECT_EQ(client.call("t"), Value(errors::not_authorized));
+  rig.set_role({.name = "user"});
+  EXPECT_EQ(client.ask(request), denied);
+}
+
 TEST_F(Guarded, NewRulesRevokeWhatTheyNoLongerAllow) {
   Client& client = join({.name = "user", .rules = {{"", Match::prefix, {subscribe, register_}}}});
   client.ask(R"([32,1,{},"kept"])");

@@ -33,9 +33,31 @@ Gate::Gate(Realm& realm) : realm_(realm), authorizers_(realm), rates_(realm.rout
 
 bool Gate::check(Session& session, const Message& message, Clearance& clearance) {
   const Type type = message.type;
-  const bool names_pattern = type == Type::subscribe || type == Type::register_;
-  if (type != Type::publish && type != Type::call && !names_pattern) return true;
+  if (type == Type::subscribe || type == Type::register_)
+    return check_anew(session, message, clearance);
+  if (type != Type::publish && type != Type::call) return true;
+  // A reload gives every session new permissions, so a precedent never outlasts its rules.
+  const auto& permissions = session.identity->permissions;
+  if (precedent_.permissions == permissions && precedent_.type == type &&
+      precedent_.uri == message.uri) {
+    clearance.discloses = precedent_.discloses;
+    return type == Type::publish || clear_callees(session, message, clearance);
+  }
   if (type == Type::call && realm_.calls().is_continued(session, message.request)) return true;
+  if (!check_anew(session, message, clearance)) return false;
+  const RoleSettings& role = permissions->role();
+  if (role.authorizer.empty() && role.requests_per_second <= 0 && !is_reserved(message.uri)) {
+    precedent_.permissions = permissions;
+    precedent_.type = type;
+    precedent_.uri = message.uri;
+    precedent_.discloses = clearance.discloses;
+  }
+  return true;
+}
+
+bool Gate::check_anew(Session& session, const Message& message, Clearance& clearance) {
+  const Type type = message.type;
+  const bool names_pattern = type == Type::subscribe || type == Type::register_;
   if (!is_reserved(message.uri) || type != Type::call) {
     if (!pay(session, message)) return false;
   }

@@ -45,6 +45,15 @@ class Gate {
     std::unique_ptr<flow::Timer> rate_timer;
   };
 
+  // The last publish or call that static rules allowed. A batch tends to repeat it.
+  struct Precedent {
+    std::shared_ptr<const Permissions> permissions;
+    Type type = Type::hello;
+    std::string uri;
+    bool discloses = false;
+  };
+
+  bool check_anew(Session& session, const Message& message, Clearance& clearance);
   bool pay(Session& session, const Message& message);
   bool check_call(Session& session, const Message& message, Clearance& clearance);
   bool clear_callees(Session& caller, const Message& message, Clearance& clearance);
@@ -60,6 +69,7 @@ class Gate {
   Realm& realm_;
   Authorizers authorizers_;
   Rates rates_;
+  Precedent precedent_;
   absl::flat_hash_map<Session*, std::unique_ptr<Progress>> progress_;
 };
 
