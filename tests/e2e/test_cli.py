@@ -32,7 +32,8 @@ def test_the_manual_has_every_flag_and_every_limit_with_its_default():
     manual = (ROOT / "docs/cli.md").read_text()
     limits = re.findall(r"^  (\w+)=(\w+)$", text, re.M)
     assert ("output_bytes", "64MiB") in limits
-    assert sorted(limits) == sorted(re.findall(r"^\| `(\w+)` \| (\d\w*) \|", manual, re.M))
+    table = (ROOT / "docs/limits.md").read_text()
+    assert sorted(limits) == sorted(re.findall(r"^\| `(\w+)` \| (\d\w*) \|", table, re.M))
     assert [flag for flag in re.findall(r"--[a-z-]+", text) if f"`{flag}" not in manual] == []
 
 
