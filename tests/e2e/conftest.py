@@ -10,6 +10,7 @@ pytest.register_assert_rewrite("support")
 from support import Browser, Process, Server, make_certificate  # noqa: E402
 from support.agents import Agents, Client  # noqa: E402
 from support.cluster import Cluster, Redis, SentinelSetup  # noqa: E402
+from support.limits import CappedServer  # noqa: E402
 from support.spread import Spread  # noqa: E402
 
 
@@ -39,6 +40,18 @@ def start_server(request, tmp_path):
 def server(start_server):
     """A server with no flags."""
     return start_server()
+
+
+@pytest.fixture
+def start_capped(tmp_path):
+    """Starts a CappedServer. At the end, its bystander must be unharmed and its peak in bounds."""
+    with contextlib.ExitStack() as stack:
+        def start(*flags, **options):
+            server = CappedServer(tmp_path, *flags, **options)
+            stack.callback(server.close)
+            server.start()
+            return server
+        yield start
 
 
 @pytest.fixture(scope="session")

@@ -104,13 +104,3 @@ def test_running_out_of_descriptors_neither_spins_nor_exits(server):
         sock.close()
     wait_until(lambda: is_healthy(server))
     assert "open files" in server.stderr
-
-
-def test_the_limit_on_connections(start_server):
-    server = start_server("--limit", "connections=1")
-    first = server.websocket("/socket/t")
-    with server.connect().makefile("rb") as reader:
-        status, body = read_response(reader)
-    assert status == 503 and b"limit of 1 connections" in body
-    first.close()
-    wait_until(lambda: is_healthy(server))

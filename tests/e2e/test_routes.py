@@ -6,7 +6,7 @@ import h2.events
 import h2.settings
 import pytest
 
-from support import Closed, Code, RawSocket, WebSocket, wait_until
+from support import Closed, Code, RawSocket, WebSocket
 
 pytestmark = pytest.mark.scenario
 TOO_LARGE = "wamp.error.payload_size_exceeded"
@@ -87,17 +87,6 @@ def test_a_body_past_the_limit_gets_413(start_server):
     for form in (body, iter([body[:600], body[600:]])):
         response = server.post("/publish", form)
         assert (response.status, response.json()["error"]) == (413, TOO_LARGE)
-
-
-def test_bodies_share_one_budget_and_give_it_back(start_server):
-    server = start_server("--limit", "total_body_bytes=1000", threads=1)
-    body = {"topic": "a", "args": ["x" * 600]}
-    with server.connect() as stalled:
-        stalled.sendall(b"POST /publish HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"
-                        b"Content-Length: 900\r\n\r\n" + b" " * 600)
-        assert stalled.recv(1000).startswith(b"HTTP/1.1 100")
-        wait_until(lambda: server.post("/publish", body).status == 503)
-    wait_until(lambda: server.post("/publish", body).status == 200)
 
 
 def test_ws_takes_the_first_subprotocol_that_it_knows(server):

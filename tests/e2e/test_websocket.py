@@ -45,26 +45,6 @@ def test_compressing_and_plain_clients_share_a_topic(server):
     assert compressing[0].receive() == noise
 
 
-def test_a_deflate_bomb_is_stopped_at_the_limit(start_server):
-    server = start_server("--limit", "message_bytes=1MiB")
-    client = server.websocket("/socket/t", headers=DEFLATE)
-    before = server.memory("VmHWM")
-    client.send((deflate(bytes(10 << 20)) + b"\0\0\xff\xff") * 50, WebSocket.BINARY | COMPRESSED)
-    with pytest.raises(Closed) as closed:
-        client.receive()
-    assert closed.value.code == 1009
-    assert server.sanitized or server.memory("VmHWM") - before < 20 << 20
-
-
-def test_a_peer_that_ignores_pings_is_closed(start_server):
-    server = start_server("--limit", "ping_interval=100ms", "--limit", "ping_timeout=100ms")
-    client = server.websocket("/socket/t")
-    assert client.receive_frame()[0] == WebSocket.PING
-    with pytest.raises(Closed) as closed:
-        client.receive()
-    assert (closed.value.code, closed.value.reason) == (1011, "weir.error.ping_timeout")
-
-
 @pytest.mark.threaded
 def test_the_budget_sheds_the_worst_offender_and_spares_the_rest(start_server):
     server = start_server("--limit", "total_output_bytes=24MiB", "--limit", "close_timeout=5m")

@@ -83,9 +83,12 @@ class WampClient:
         self.send(Code.HELLO, realm, {"roles": ROLES, **(details or {})})
         _, self.session, self.welcome = self.expect(Code.WELCOME)
 
+    def next_request(self):
+        return next(self._request_ids)
+
     def start(self, code, *rest):
         """Sends a request, and returns its id."""
-        request_id = next(self._request_ids)
+        request_id = self.next_request()
         self.send(code, request_id, *rest)
         return request_id
 
