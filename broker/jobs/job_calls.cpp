@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "flow/counters.hpp"
+#include "flow/digits.hpp"
 #include "wamp/pubsub/idempotency.hpp"
 #include "wamp/trace.hpp"
 
@@ -47,11 +48,7 @@ void check_job_name(const std::string& name) {
 }
 
 std::string name_for_key(const Job& job, const std::string& key) {
-  std::string name = "key-";
-  for (const char byte : wamp::IdempotencyKeys::scoped(job.owner, job.procedure, key)) {
-    for (const int shift : {4, 0}) name += "0123456789abcdef"[byte >> shift & 15];
-  }
-  return name;
+  return "key-" + flow::to_hex(wamp::IdempotencyKeys::scoped(job.owner, job.procedure, key));
 }
 
 std::string key_in(const Session& caller, const Arguments& arguments) {

@@ -13,6 +13,7 @@
 #include "broker/queues/read_calls.hpp"
 #include "broker/queues/receipts.hpp"
 #include "channels/name.hpp"
+#include "flow/digits.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::broker {
@@ -35,11 +36,9 @@ std::string inbox_name(const Value& value) {
   }
   std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
   SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), digest.data());
-  constexpr std::string_view digits = "0123456789abcdef";
   std::string name;
-  for (const unsigned byte : std::span(digest).first<channels::inbox_name_bytes / 2>()) {
-    name += digits[byte >> 4U];
-    name += digits[byte & 15U];
+  for (const unsigned char byte : std::span(digest).first<channels::inbox_name_bytes / 2>()) {
+    flow::append_hex(name, byte);
   }
   return name;
 }
