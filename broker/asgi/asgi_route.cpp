@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "broker/asgi/link.hpp"
+#include "broker/asgi/request_head.hpp"
 #include "broker/asgi/socket_front.hpp"
 #include "broker/log/log.hpp"
 #include "net/websocket.hpp"
@@ -15,40 +16,20 @@ namespace {
 
 using wamp::Binary;
 
-wamp::Value pair_of(std::string name, std::string value) {
-  wamp::List pair;
-  pair.reserve(2);
-  pair.emplace_back(Binary{std::move(name)});
-  pair.emplace_back(Binary{std::move(value)});
-  return pair;
-}
-
-wamp::Value head_of(const net::Request& request, const net::Remote& remote) {
-  wamp::List headers;
-  headers.reserve(request.headers.size() + 1);
-  // The authority is what the guards checked, so no other `host` may stand beside it.
-  if (!request.authority.empty()) headers.push_back(pair_of("host", request.authority));
-  for (const auto& [name, value] : request.headers) {
-    if (name != "host") headers.push_back(pair_of(name, value));
-  }
-  wamp::List head{request.method,   Binary{request.target}, request.version, nullptr,
-                  remote.is_secure, remote.address,         remote.port};
-  head[3] = std::move(headers);
-  return head;
-}
-
 // One request, or a WebSocket's handshake until it is accepted.
 class RequestFront final : public flow::StreamHandler, private Link::Front {
  public:
   explicit RequestFront(Visit& visit)
       : exchange_(visit.exchange),
-        remote_(visit.remote),
+        head_(head_of(visit)),
         reply_(std::move(visit.reply)),
         priority_(visit.priority),
         is_handshake_(visit.request().protocol == "websocket"),
         upload_(exchange_.loop(), [this] { upload(); }) {
     Link::Front& front = *this;
     link_ = std::make_unique<Link>(visit.site, exchange_, front);
+    // For a refusal. Frames that came early must not be read as the next request.
+    if (is_handshake_ && !is_http2()) reply_.add_header("connection", "close");
   }
 
   // After serve(), so that the exchange hands over what it has before the head goes.
@@ -79,6 +60,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
     if (link_) link_->close(abnormal_closure, {});
   }
 
+  bool is_http2() const { return exchange_.request().version == "2"; }
   bool is_over() const { return !link_ || link_->is_ended(); }
   void set_behind(bool is_behind) {
     if (link_) link_->set_client_behind(is_behind);
@@ -92,7 +74,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
     is_uploaded_ = is_body_complete_ || is_handshake_;
     wamp::List fields;
     fields.reserve(3);
-    if (is_first) fields.push_back(head_of(exchange_.request(), remote_));
+    if (is_first) fields.push_back(std::move(head_));
     if (is_handshake_) return link_->send("websocket", std::move(fields));
     link_->spend(body_.size());
     fields.emplace_back(Binary{std::exchange(body_, {})});
@@ -130,9 +112,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
   void respond(const WorkerMessage& message) {
     const std::int64_t status = message.number(0, "the status");
     if (status < 200 || status > 599) throw WorkerError("the status must be from 200 to 599");
-    // In HTTP/2 that would be the answer that opens the tunnel.
-    if (is_handshake_ && status < 300) throw WorkerError("a refused handshake needs 300 or more");
-    auto [headers, length] = message.headers(1);
+    auto [headers, length, closes_connection] = message.headers(1);
     const std::string_view body = message.data(2, "the body");
     const bool has_more = message.flag(3, "more");
     if (exchange_.request().method != "HEAD" && status != 204 && status != 304) {
@@ -145,6 +125,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
       priority_.is_endless = true;
       exchange_.set_priority(priority_);
     }
+    if (closes_connection && !is_http2()) headers.push_back({"connection", "close"});
     headers.insert(headers.end(), reply_.headers().begin(), reply_.headers().end());
     has_responded_ = true;
     exchange_.respond(static_cast<int>(status), headers, length);
@@ -213,7 +194,8 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
   }
 
   net::Exchange& exchange_;
-  net::Remote remote_;
+  // Until it is sent.
+  wamp::Value head_;
   Reply reply_;
   net::Priority priority_;
   // Null once a WebSocket has it.

@@ -1,10 +1,10 @@
 #include "broker/asgi/worker_message.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
 
 #include "broker/log/log.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::broker::asgi {
@@ -14,9 +14,9 @@ namespace {
 constexpr std::size_t max_header_bytes = 60 << 10;
 constexpr std::size_t header_overhead_bytes = 32;
 
-// RFC 9113, section 8.2.2.
-constexpr std::string_view connection_headers[] = {
-    "connection", "keep-alive", "proxy-connection", "te", "transfer-encoding", "upgrade"};
+// Beside `connection` itself (RFC 9113, section 8.2.2).
+constexpr std::string_view connection_headers[] = {"keep-alive", "proxy-connection", "te",
+                                                   "transfer-encoding", "upgrade"};
 
 std::string_view data_of(const wamp::Value& value, std::string_view what) {
   if (value.binary() != nullptr) return value.binary()->bytes;
@@ -40,13 +40,11 @@ net::Header header_of(const wamp::Value& value) {
 }
 
 std::uint64_t length_of(std::string_view text, std::optional<std::uint64_t> earlier) {
-  std::uint64_t length = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, length);
-  if (error != std::errc{} || stop != end || earlier.value_or(length) != length) {
+  const auto length = flow::parse_number<std::uint64_t>(text);
+  if (!length || earlier.value_or(*length) != *length) {
     throw WorkerError("content-length must be one whole number");
   }
-  return length;
+  return *length;
 }
 
 }  // namespace
@@ -96,6 +94,8 @@ ResponseHeaders WorkerMessage::headers(std::size_t index) const {
     if (bytes > max_header_bytes) throw WorkerError("the headers are over the limit of 60 KiB");
     if (header.name == "content-length") {
       result.length = length_of(header.value, result.length);
+    } else if (header.name == "connection") {
+      result.closes_connection |= net::has_header_item({header}, "connection", "close");
     } else if (std::ranges::count(connection_headers, header.name) == 0) {
       result.headers.push_back(std::move(header));
     }

@@ -23,6 +23,7 @@ struct ResponseHeaders {
   // Without those about framing and the connection, which are the broker's.
   net::Headers headers;
   std::optional<std::uint64_t> length;
+  bool closes_connection = false;
 };
 
 // Fields count from 0, after the kind and the reply channel. Everything throws WorkerError.

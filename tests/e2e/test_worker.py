@@ -6,6 +6,7 @@ import json
 import os
 import pathlib
 import signal
+import subprocess
 import time
 
 import h2.connection
@@ -80,18 +81,46 @@ def once_stalled(measure):
 
 def test_http_scope_and_response(site, start_worker):
     worker = start_worker("--root-path", "/scope/")
+    headers = {"X-Name": "caf\xe9", "X_Name": "forged", "Host": "localhost:1"}
     for _ in range(2):
-        response = site.request("PUT", "/scope/%C3%A9%2F+?a=%20", None, {"X-Name": "caf\xe9"})
+        response = site.request("PUT", "/scope/%C3%A9%2F+?a=%20", None, headers)
     assert (response.status, response.headers.get_all("set-cookie")) == (201, ["a=1", "b=2"])
     scope = response.json()
-    assert ["b:x-name", "b:caf\xe9"] in scope.pop("headers")
+    assert [field for field in scope.pop("headers") if "name" in field[0]] == [
+        ["b:x-name", "b:caf\xe9"]]
     assert scope.pop("client")[0] == "127.0.0.1"
     assert scope == {
-        "type": "http", "asgi": {"version": "3.0", "spec_version": "2.5"}, "http_version": "1.1",
+        "type": "http", "asgi": {"version": "3.0", "spec_version": "2.3"}, "http_version": "1.1",
         "method": "PUT", "scheme": "http", "path": "/scope/é/+", "query_string": "b:a=%20",
         "raw_path": "b:/scope/%C3%A9%2F+", "root_path": "/scope", "extensions": {},
-        "server": ["127.0.0.1", site.port], "state": {"pool": "ready"}}
+        "server": ["127.0.0.1", 1], "state": {"pool": "ready"}}
     assert worker.read_line("after the response").endswith("http.disconnect")
+
+
+def test_repeated_headers_keep_their_order_and_a_path_need_not_be_utf8(site, worker):
+    sock = site.connect()
+    sock.sendall(b"GET /scope/%FF%zz?? HTTP/1.0\r\nA: 2\r\nB:\r\na: 1\r\nA: 2\r\n\r\n")
+    scope = json.loads(sock.makefile("rb").read().partition(b"\r\n\r\n")[2])
+    assert scope["headers"] == [["b:a", "b:2"], ["b:b", "b:"], ["b:a", "b:1"], ["b:a", "b:2"]]
+    assert (scope["http_version"], scope["path"], scope["query_string"]) == (
+        "1.0", "/scope/\ufffd%zz", "b:?")
+
+
+@pytest.mark.one_node("listens on a Unix socket")
+def test_the_server_in_the_scope_is_the_listener(start_server, launch, tmp_path_factory):
+    path = str(tmp_path_factory.mktemp("unix") / "s")
+    site = start_server("--asgi", "/", "--listen", "127.0.0.1:0", "--listen", f"unix:{path}")
+    launch("worker_app:application", "--url", site.ws_url).read_line("serving")
+    scope = json.loads(subprocess.check_output(
+        ["curl", "-s", "--noproxy", "*", "--unix-socket", path, "http://localhost:1/scope"]))
+    assert (scope["server"], scope["client"]) == ([path, None], None)
+
+
+def test_the_application_may_close_the_connection_and_send_trailers_in_vain(site, worker):
+    assert site.get("/pid").headers["connection"] == "close"
+    response = site.get("/trailers")
+    assert (response.status, response.body, response.headers["connection"]) == (200, b"", None)
+    worker.read_line("ignored")
 
 
 def test_http2_has_a_host_and_one_cookie_header(site, worker):
@@ -156,31 +185,59 @@ def test_a_slow_reader_pauses_only_its_own_response_and_its_leaving_ends_it(site
     assert (worker.stop(), worker.stderr) == (0, "")
 
 
+def test_a_disconnect_is_no_error_in_any_wrapping_but_a_fault_beside_it_is(site, worker):
+    for how in "group", "own", "mixed", "fault":
+        connection = begin(site, f"/framework?{how}")
+        connection.getresponse().close()
+        connection.close()
+        worker.read_line("send raised")
+    assert worker.stop() == 0
+    assert worker.stderr.count("The application failed") == 2
+    assert "beside it" in worker.stderr and "in the cleanup" in worker.stderr
+
+
+def test_a_task_that_listens_for_the_disconnect_hears_before_send_raises(site, worker):
+    connection = begin(site, "/listener", receive_buffer=1 << 16)
+    response = connection.getresponse()
+    once_stalled(lambda: site.get("/progress").json()["sent"])
+    response.close()
+    connection.close()
+    assert worker.read_line() == "cancelled"
+
+
 def test_a_disconnect_reaches_a_long_poll(site, worker):
     connection = begin(site, "/poll")
     worker.read_line("polling")
     connection.close()
     assert worker.read_line() == "http.disconnect"
     assert (worker.stop(), worker.stderr) == (0, "")
+    assert "did not raise" not in worker.stdout
 
 
 def test_a_failing_application_costs_only_its_request(site, worker):
     for how, logged in [("early", "on purpose"), ("silent", "without a response"),
-                        ("order", "out of place"), ("text", "must be bytes")]:
+                        ("order", "out of place"), ("text", "must be bytes"),
+                        ("header", "line break"), ("name", "not a header's name"),
+                        ("size", "61441 bytes"), ("status", "200 to 599")]:
         assert site.get(f"/fail?{how}").status == 500
         wait_until(lambda: logged in worker.stderr)
-    injected = site.get("/fail?header")
-    assert injected.status in (500, 502) and "set-cookie" not in injected.headers
+    assert site.get("/fail?length").status == 502
+    wait_until(lambda: "content-length" in worker.stderr)
     with pytest.raises((http.client.HTTPException, ConnectionError)):
         site.get("/fail?late")
     assert site.get("/pid").status == 200
 
 
 def test_websocket(site, worker):
-    socket = site.websocket("/echo?a", ["one", "two"])
+    socket = site.websocket("/echo?a", ["one", "two"], {"Host": "localhost:1"})
     assert (socket.headers["sec-websocket-protocol"], socket.headers["x-room"]) == ("two", "7")
     scope = json.loads(socket.receive())
-    assert (scope["scheme"], scope["subprotocols"]) == ("ws", ["one", "two"])
+    assert scope.pop("headers")[0][0] == "b:host" and scope.pop("client")[0] == "127.0.0.1"
+    assert scope == {
+        "type": "websocket", "asgi": {"version": "3.0", "spec_version": "2.5"}, "scheme": "ws",
+        "http_version": "1.1", "path": "/echo", "raw_path": "b:/echo", "query_string": "b:a",
+        "root_path": "", "server": ["127.0.0.1", 1], "subprotocols": ["one", "two"],
+        "state": {"pool": "ready"}, "extensions": {"websocket.http.response": {}}}
     for message in "", b"", "é" * 300_000, os.urandom(2 << 20), *["😀" * 10_000] * 30:
         socket.send(message)
         assert socket.receive() == message
@@ -189,15 +246,47 @@ def test_websocket(site, worker):
         "disconnect 4000 bye", "the other task went on", "send raised"]
 
 
+def test_a_close_without_a_code_is_1005_and_none_at_all_1006(site, worker):
+    socket = open_echo(site)
+    socket.send(b"", socket.CLOSE)
+    assert worker.read_line("disconnect").split() == ["disconnect", "1005"]
+    open_echo(site).close()
+    assert worker.read_line("disconnect").split() == ["disconnect", "1006"]
+
+
+def test_send_raises_once_what_a_client_left_behind_has_been_read(site, worker):
+    socket = site.websocket("/busy")
+    for word in "one", "two":
+        socket.send(word)
+    socket.send((1000).to_bytes(2, "big"), socket.CLOSE)
+    close_of(socket)
+    # The socket's end has reached the worker, since it takes the same way as a later one's.
+    open_echo(site).close()
+    worker.read_line("send raised")
+    site.get("/release")
+    assert [worker.read_line() for _ in range(2)] == ["read one", "read two"]
+    assert (worker.stop(), worker.stderr) == (0, "")
+
+
+def test_a_wrong_websocket_event_raises_and_leaves_the_socket_as_it_was(site, worker):
+    assert close_of(site.websocket("/mistakes")) == (1000, "")
+    assert [worker.read_line().removeprefix("raised ") for _ in range(13)] == [
+        "RuntimeError", "ValueError", "TypeError", "ValueError", "ValueError", "TypeError",
+        *["ValueError"] * 6, "TypeError"]
+
+
 def test_the_ways_an_application_ends_a_websocket(site, worker):
     for word, code in ("close", 4001), ("raise", 1011), ("return", 1000):
         socket = open_echo(site)
         socket.send(word)
         assert close_of(socket)[0] == code
     assert worker.read_line("disconnect") == "disconnect 4001 " + "é" * 61
-    assert site.websocket("/refuse").status == 403
-    denied = site.websocket("/deny")
-    assert (denied.status, denied.body) == (401, b"log in")
+    refused = site.websocket("/refuse")
+    assert (refused.status, refused.headers["connection"]) == (403, "close")
+    for status in 401, 200:
+        denied = site.websocket(f"/deny?{status}")
+        assert (denied.status, denied.body) == (status, b"log in")
+        assert denied.headers["connection"] == "close"
     assert site.websocket("/missing").status == 500
 
 
@@ -262,12 +351,16 @@ def test_the_worker_outlives_the_broker(site, worker):
     site.restart(signal.SIGKILL)
     assert worker.read_line("disconnect").startswith("disconnect 1012")
     assert wait_until(lambda: site.get("/pid").status == 200)
+    # The broker was now given its port, so Host has no say in it.
+    port = site.get("/scope", {"Host": "localhost:1"}).json()["server"][1]
+    assert port in {site.port for _ in range(3)}
     site.kill()
     assert worker.stop() == 0
 
 
-def test_an_application_without_lifespan(site, start_worker):
-    worker = start_worker(application="without_lifespan")
+@pytest.mark.parametrize("application", ["without_lifespan", "InTwoSteps"])
+def test_an_application_without_lifespan_in_either_style(site, start_worker, application):
+    worker = start_worker(application=application)
     assert site.get("/").body == b"plain"
     assert (worker.stop(signal.SIGINT), worker.stderr) == (0, "")
 
@@ -276,6 +369,8 @@ def test_an_application_without_lifespan(site, start_worker):
     (["worker_app"], {}, "MODULE:NAME"),
     (["nowhere.asgi:application"], {}, "no module 'nowhere'"),
     (["worker_app:progress"], {}, "no application named 'progress'"),
+    (["worker_app:wsgi"], {}, "no ASGI application"),
+    (["worker_app:application", "--root-path", "app"], {}, "slash"),
     (["worker_app:application", "--url", "localhost:8080"], {}, "must look like"),
     (["worker_app:application", "--realm", "elsewhere"], {}, "elsewhere"),
     (["worker_app:application"], {"FAIL_STARTUP": "1"}, "startup failed: no database"),

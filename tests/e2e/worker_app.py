@@ -28,6 +28,22 @@ async def without_lifespan(scope, receive, send):
     await respond(send, b"plain")
 
 
+class InTwoSteps:
+    def __init__(self, scope):
+        assert scope["type"] == "http"
+
+    async def __call__(self, receive, send):
+        await respond(send, b"plain")
+
+
+def wsgi(environ, start_response):
+    raise AssertionError("it must not be called")
+
+
+class ClientDisconnect(Exception):
+    """As Starlette has it."""
+
+
 def start(status=200, headers=()):
     return {"type": "http.response.start", "status": status, "headers": headers}
 
@@ -55,7 +71,7 @@ async def http_scope(scope, receive, send):
 
 
 async def http_pid(scope, receive, send):
-    await respond(send, str(os.getpid()).encode())
+    await respond(send, str(os.getpid()).encode(), headers=[(b"connection", b"close")])
 
 
 async def http_progress(scope, receive, send):
@@ -99,10 +115,41 @@ async def http_endless(scope, receive, send):
         raise
 
 
+async def http_framework(scope, receive, send):
+    """Passes on what send() raises in one of the ways that frameworks do."""
+    how = scope["query_string"]
+    try:
+        await http_endless(scope, receive, send)
+    except OSError as error:
+        if how == b"group":
+            raise ExceptionGroup("tasks", [error, ExceptionGroup("more", [error])])
+        if how == b"mixed":
+            raise ExceptionGroup("tasks", [error, KeyError("beside it")])
+        raise ClientDisconnect() if how == b"own" else KeyError("in the cleanup")
+
+
+async def http_listener(scope, receive, send):
+    """Like Django 5, cancels its response when another task hears of the disconnect."""
+    await receive()
+    sending = asyncio.create_task(http_endless(scope, receive, send))
+    listening = asyncio.create_task(receive())
+    await asyncio.wait([sending, listening], return_when=asyncio.FIRST_COMPLETED)
+    print("cancelled" if sending.cancel() else "too late")
+
+
+async def http_trailers(scope, receive, send):
+    await send(start() | {"trailers": True, "unknown": 1})
+    await send({"type": "http.response.body"})
+    await send({"type": "http.response.trailers", "headers": [(b"a", b"1")]})
+    print("ignored")
+
+
 async def http_poll(scope, receive, send):
     await receive()
     print("polling")
     print((await receive())["type"])
+    await respond(send, b"late")
+    print("send did not raise")
 
 
 async def http_stuck(scope, receive, send):
@@ -122,7 +169,19 @@ async def http_fail(scope, receive, send):
     elif how == b"text":
         await respond(send, "text")
     elif how == b"header":
-        return await respond(send, b"", headers=[(b"x", b"a\r\nset-cookie: b")])
+        await respond(send, b"", headers=[(b"x", b"a\r\nset-cookie: b")])
+    elif how == b"name":
+        await respond(send, b"", headers=[(b":status", b"200")])
+    elif how == b"size":
+        await respond(send, b"", headers=[(b"x", b"a" * ((60 << 10) - 32))])
+    elif how == b"status":
+        await respond(send, b"", 600)
+    elif how == b"length":
+        await send(start(headers=[(b"content-length", b"5")]))
+        await send(body(b"too long", True))
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        return
     raise ValueError("on purpose")
 
 
@@ -157,9 +216,39 @@ async def websocket_flood(scope, receive, send):
 
 
 async def websocket_refuse(scope, receive, send):
-    await send({"type": "websocket.close"})
+    await send({"type": "websocket.close", "code": 403})
+
+
+async def websocket_mistakes(scope, receive, send):
+    async def attempt(kind, **fields):
+        try:
+            await send({"type": f"websocket.{kind}", **fields})
+        except Exception as error:
+            print("raised", type(error).__name__)
+
+    await attempt("send", text="early")
+    await attempt("accept", subprotocol="unoffered")
+    await attempt("accept", headers=[("a", "text")])
+    await send({"type": "websocket.accept"})
+    await attempt("send")
+    await attempt("send", text="a", bytes=b"b")
+    await attempt("send", text=b"a")
+    for code in 0, 1005, 1006, 2000, 5000, "1000":
+        await attempt("close", code=code)
+    await attempt("close", reason=b"bytes")
+    await send({"type": "websocket.close", "code": None, "reason": None})
+
+
+async def websocket_busy(scope, receive, send):
+    """Answers only once the client has left."""
+    await send({"type": "websocket.accept"})
+    await release.wait()
+    while True:
+        print("read", (await receive())["text"])
+        await send({"type": "websocket.send", "text": "late"})
 
 
 async def websocket_deny(scope, receive, send):
-    await send(start(401, [(b"content-length", b"6")]) | {"type": "websocket.http.response.start"})
+    head = start(int(scope["query_string"]), [(b"content-length", b"6")])
+    await send(head | {"type": "websocket.http.response.start"})
     await send({"type": "websocket.http.response.body", "body": b"log in"})

@@ -22,3 +22,7 @@ class BrokerError(Exception):
 
     def __str__(self) -> str:
         return f"{self.detail} ({self.uri})" if self.detail else self.uri
+
+
+class CannotServe(Exception):
+    """Ends `weir-worker` with this text, since trying again would not help."""

@@ -22,7 +22,7 @@ from ._station import Station
 
 __all__ = ["ChannelLayer"]
 
-logger = logging.getLogger("weir.channels")
+_logger = logging.getLogger("weir.channels")
 
 _DEFAULT_PREFIX = "asgi"
 _MAX_CAPACITY = 1_000_000
@@ -227,7 +227,7 @@ class ChannelLayer(BaseChannelLayer):  # type: ignore[misc]
     def _log_full(self, level: int, text: str, *values: object) -> None:
         if (now := time.monotonic()) >= self._next_full_group_log:
             self._next_full_group_log = now + _FULL_GROUP_LOG_SECONDS
-            logger.log(level, text, *values)
+            _logger.log(level, text, *values)
 
 
 _layers: weakref.WeakSet[ChannelLayer] = weakref.WeakSet()

@@ -1,4 +1,4 @@
-"""Runs an ASGI 3 application behind a broker that was started with `--asgi`."""
+"""Runs an ASGI application behind a broker that was started with `--asgi`."""
 
 from ._command import main
 from ._exchange import ClientDisconnected

@@ -2,19 +2,18 @@
 
 import argparse
 import asyncio
-import importlib
 import math
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 from .._endpoint import DEFAULT_REALM, DEFAULT_URL, Endpoint
+from .._errors import CannotServe
 from .._version import VERSION
-from ._exchange import Application
-from ._lifespan import Lifespan, LifespanFailed
-from ._worker import CannotServe, Worker
+from ._application import Application, load
+from ._lifespan import Lifespan
+from ._worker import Worker
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise ValueError("--concurrency must be from 1 to 1000000")
         if not 0 <= options.drain_timeout < math.inf:
             raise ValueError("--drain-timeout must be a number of seconds, zero or more")
+        if options.root_path[:1] not in ("", "/"):
+            raise ValueError("--root-path must begin with a slash")
         endpoint = Endpoint(
             options.url,
             realm=options.realm,
@@ -36,8 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         parser.error(str(error))
     try:
-        asyncio.run(_run(_load(options.application), endpoint, options))
-    except (CannotServe, LifespanFailed) as error:
+        asyncio.run(_run(load(options.application), endpoint, options))
+    except CannotServe as error:
         print(f"weir-worker: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
@@ -65,26 +66,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--drain-timeout", type=float, default=30, metavar="SECONDS",
         help="how long open requests may take after SIGTERM (default: %(default)s)")
     return parser
-
-
-def _load(reference: str) -> Application:
-    module_name, _, path = reference.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), *path.split("."))):
-        raise CannotServe(f"name the application as MODULE:NAME, not {reference!r}")
-    sys.path.insert(0, os.getcwd())
-    try:
-        found: Any = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        # A module that the application itself lacks deserves its traceback.
-        if not f"{module_name}.".startswith(f"{error.name}."):
-            raise
-        raise CannotServe(f"no module {error.name!r} in {os.getcwd()} or on PYTHONPATH") from None
-    for name in path.split("."):
-        found = getattr(found, name, None)
-    if not callable(found):
-        raise CannotServe(f"{module_name} has no application named {path!r}")
-    application: Application = found
-    return application
 
 
 async def _run(application: Application, endpoint: Endpoint, options: argparse.Namespace) -> None:

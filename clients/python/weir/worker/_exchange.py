@@ -3,23 +3,30 @@ and an HTTP response."""
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
-Event = dict[str, Any]
-Application = Callable[
-    [dict[str, Any], Callable[[], Awaitable[Event]], Callable[[Event], Awaitable[None]]],
-    Awaitable[None],
-]
+from ._events import Event, checked_bytes, checked_headers, checked_status
+
 # Sends one message to the broker, and forgets the request if the flag says that it was the last.
 Post = Callable[[list[Any], bool], None]
 
 MESSAGE_COST = 64
-MAX_HEADER_BYTES = 1 << 20
+UNFINISHED = "returned without finishing its response"
 
 
 class ClientDisconnected(OSError):
     """Raised by `send()` when the client has gone."""
+
+
+def is_disconnect(error: object) -> bool:
+    """Whether this is a ClientDisconnected, in whatever form a framework passed it on."""
+    # An ExceptionGroup, which Python 3.10 has only from a package.
+    if isinstance(members := getattr(error, "exceptions", None), tuple | list) and members:
+        return all(map(is_disconnect, members))
+    # Starlette's is ClientDisconnect. Any other exception is a fault of the code that cleans up.
+    original = getattr(error, "__context__", None) if "Disconnect" in type(error).__name__ else None
+    return isinstance(error, ClientDisconnected) or isinstance(original, ClientDisconnected)
 
 
 class Exchange:
@@ -30,6 +37,7 @@ class Exchange:
         # Whether the reply channel has ended, by either side's doing.
         self.is_over = False
         self.has_lost_client = False
+        self.close_code, self.close_reason = 1006, ""
         self._window = window
         self._post = post
         self._credit = window
@@ -55,7 +63,7 @@ class Exchange:
         raise NotImplementedError
 
     def finish(self, has_failed: bool) -> str | None:
-        """The application has returned or raised. Returns what it left undone, if anything."""
+        """The application has returned or raised. Returns what it did wrong, if anything."""
         raise NotImplementedError
 
     def on_event(self, event: Event, size: int) -> None:
@@ -68,6 +76,7 @@ class Exchange:
 
     def on_closed(self, code: int, reason: str) -> None:
         self.is_over = self.has_lost_client = True
+        self.close_code, self.close_reason = code, reason
         self._wake()
 
     def _disconnect_event(self) -> Event:
@@ -93,10 +102,7 @@ class Exchange:
                 waiter.set_result(None)
 
     def _start_response(self, event: Event) -> None:
-        status = event["status"]
-        if not isinstance(status, int) or not 200 <= status <= 999:
-            raise ValueError(f"the status must be a number from 200 to 999, not {status!r}")
-        self._unsent_head = [int(status), checked_headers(event.get("headers"))]
+        self._unsent_head = [checked_status(event["status"]), checked_headers(event.get("headers"))]
         self._has_response = True
         # The head travels with the body if that follows at once, as it mostly does.
         asyncio.get_running_loop().call_soon(self._send_head)
@@ -124,27 +130,3 @@ class Exchange:
             self._post([*start, piece, True], False)
         else:
             self._end([*start, piece, False])
-
-
-def out_of_place(event: Event) -> RuntimeError:
-    return RuntimeError(f"ASGI event {event['type']!r} is unknown or out of place here")
-
-
-def checked_bytes(name: str, value: object) -> bytes:
-    if not isinstance(value, bytes | bytearray | memoryview):
-        raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
-    return bytes(value)
-
-
-def checked_headers(headers: Iterable[Any] | None) -> list[tuple[bytes, bytes]]:
-    checked, size = [], 0
-    for name, value in headers or ():
-        name = checked_bytes("a header's name", name).lower()
-        # Django leaves a space before each cookie, which HTTP/2 forbids.
-        value = checked_bytes("a header's value", value).strip(b" \t")
-        size += len(name) + len(value) + 32
-        if name != b"transfer-encoding":
-            checked.append((name, value))
-    if size > MAX_HEADER_BYTES:
-        raise ValueError(f"the headers have {size} bytes; the limit is {MAX_HEADER_BYTES}")
-    return checked

@@ -4,13 +4,11 @@ import asyncio
 import logging
 from typing import Any
 
-from ._exchange import Application, Event
+from .._errors import CannotServe
+from ._application import Application
+from ._events import Event
 
 logger = logging.getLogger("weir.worker")
-
-
-class LifespanFailed(Exception):
-    """The application said that its startup or shutdown failed."""
 
 
 class Lifespan:
@@ -35,7 +33,7 @@ class Lifespan:
         either: list[asyncio.Future[Any]] = [self._answer, self._task]
         await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if self._answer.done() and (answer := self._answer.result())["type"].endswith(".failed"):
-            raise LifespanFailed(f"the application's {phase} failed: {answer.get('message', '')}")
+            raise CannotServe(f"the application's {phase} failed: {answer.get('message', '')}")
 
     async def _run(self) -> None:
         scope = {

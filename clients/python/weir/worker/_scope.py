@@ -3,18 +3,21 @@
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
-Headers = list[tuple[bytes, bytes]]
+from ._application import Scope
+
+# HTTP's 2.4 would have every send() raise once the client has gone, and HttpExchange spares the
+# last. Told 2.4, Starlette also stops listening for the disconnect of a stream that is idle.
+_SPEC_VERSIONS = {"http": "2.3", "websocket": "2.5"}
 
 
-def make_scope(kind: str, head: list[Any], root_path: str, state: dict[str, Any]) -> dict[str, Any]:
-    method, target, version, fields, is_secure, address, port = head[:7]
+def make_scope(kind: str, head: list[Any], root_path: str, state: dict[str, Any]) -> Scope:
+    method, target, version, fields, is_secure, address, port, server = head[:8]
     raw_path, _, query = target.partition(b"?")
-    headers: Headers = [(name, value) for name, value in fields]
-    if version == "2":
-        headers = _with_one_cookie(headers)
+    # Django reads X_Real_IP as X-Real-IP, which a proxy in front may have vouched for.
+    headers = [(name, value) for name, value in fields if b"_" not in name]
     scope = {
         "type": kind,
-        "asgi": {"version": "3.0", "spec_version": "2.5"},
+        "asgi": {"version": "3.0", "spec_version": _SPEC_VERSIONS[kind]},
         "http_version": version,
         "path": unquote_to_bytes(raw_path).decode(errors="replace"),
         "raw_path": raw_path,
@@ -22,7 +25,7 @@ def make_scope(kind: str, head: list[Any], root_path: str, state: dict[str, Any]
         "root_path": root_path,
         "headers": headers,
         "client": (address, port) if address else None,
-        "server": _server(headers, 443 if is_secure else 80),
+        "server": tuple(server) if server else None,
         "state": state.copy(),
     }
     if kind == "http":
@@ -40,23 +43,3 @@ def make_scope(kind: str, head: list[Any], root_path: str, state: dict[str, Any]
             if offer.strip()
         ]
     return scope
-
-
-def _with_one_cookie(headers: Headers) -> Headers:
-    """HTTP/2 splits cookies (RFC 9113, 8.2.3), and Django would join them with commas."""
-    cookies = [value for name, value in headers if name == b"cookie"]
-    if len(cookies) < 2:
-        return headers
-    return [field for field in headers if field[0] != b"cookie"] + [
-        (b"cookie", b"; ".join(cookies))
-    ]
-
-
-def _server(headers: Headers, default_port: int) -> tuple[str, int] | None:
-    for name, value in headers:
-        if name == b"host":
-            host, colon, port = value.rpartition(b":")
-            if colon and port.isdigit() and len(port) <= 5:
-                return host.strip(b"[]").decode("latin-1"), int(port)
-            return value.strip(b"[]").decode("latin-1"), default_port
-    return None

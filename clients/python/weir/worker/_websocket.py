@@ -2,41 +2,44 @@
 
 import asyncio
 import time
+import weakref
+from typing import Any
 
-from ._exchange import (
-    MESSAGE_COST,
-    ClientDisconnected,
+from ._events import (
     Event,
-    Exchange,
-    Post,
     checked_bytes,
+    checked_close,
     checked_headers,
+    checked_text,
     out_of_place,
 )
+from ._exchange import MESSAGE_COST, UNFINISHED, ClientDisconnected, Exchange, Post
 
-MAX_MESSAGE_BYTES = 16 << 20
-_MAX_REASON_BYTES = 123
+_MAX_MESSAGE_BYTES = 16 << 20
 # An exception from send() would end a Channels consumer before its disconnect() has left its
-# groups. So a task that has not itself seen the disconnect gets this long to learn of it.
+# groups. So an application that reads in another task, or has events left to read, gets this long.
 _GRACE_SECONDS = 5
 
 
 class WebSocketExchange(Exchange):
-    def __init__(self, reply: int, window: int, post: Post) -> None:
+    def __init__(self, reply: int, window: int, post: Post, subprotocols: list[str]) -> None:
         super().__init__(reply, window, post)
+        self._subprotocols = tuple(subprotocols)
         self._events.append(({"type": "websocket.connect"}, 0))
         self._is_accepted = False
-        self._code, self._reason = 1006, ""
         self._grace_end: float | None = None
-        self._told_task: object = None
+        # Weak, since a task that has ended keeps its last message.
+        self._receiver: weakref.ref[asyncio.Task[Any]] | None = None
 
     def on_message(self, data: str | bytes) -> None:
         text, binary = (data, None) if isinstance(data, str) else (None, data)
         self.on_event({"type": "websocket.receive", "text": text, "bytes": binary}, _size(data))
 
-    def on_closed(self, code: int, reason: str) -> None:
-        self._code, self._reason = code, reason
-        super().on_closed(code, reason)
+    async def receive(self) -> Event:
+        event = await super().receive()
+        if task := asyncio.current_task():
+            self._receiver = weakref.ref(task)
+        return event
 
     async def send(self, event: Event) -> None:
         kind = event["type"]
@@ -47,14 +50,10 @@ class WebSocketExchange(Exchange):
         elif kind == "websocket.send" and self._is_accepted:
             await self._send_message(event)
         elif kind == "websocket.accept" and is_undecided:
-            subprotocol = event.get("subprotocol")
-            if not isinstance(subprotocol, str | None):
-                raise TypeError(f"subprotocol must be a string, not {type(subprotocol).__name__}")
-            headers = checked_headers(event.get("headers"))
-            self._post(["accept", self.reply, subprotocol, headers], False)
-            self._is_accepted = True
+            self._accept(event)
         elif kind == "websocket.close" and not self._has_response:
-            self._close(int(event.get("code") or 1000), event.get("reason") or "")
+            # A refusal is 403 whatever the code, and applications do give codes such as 403.
+            self._close(event if self._is_accepted else {})
         elif kind == "websocket.http.response.start" and is_undecided:
             self._start_response(event)
         elif kind == "websocket.http.response.body" and self._has_response:
@@ -67,20 +66,25 @@ class WebSocketExchange(Exchange):
             return None
         if has_failed or self._has_response:
             self._end(["abort", self.reply])
-            return "finishing its response"
-        self._close(1000, "")
+            return UNFINISHED
+        self._close({})
         return None
+
+    def _accept(self, event: Event) -> None:
+        subprotocol = event.get("subprotocol") or None
+        if subprotocol is not None and subprotocol not in self._subprotocols:
+            raise ValueError(f"the client did not offer the subprotocol {subprotocol!r:.200}")
+        headers = checked_headers(event.get("headers"))
+        self._post(["accept", self.reply, subprotocol, headers], False)
+        self._is_accepted = True
 
     async def _send_message(self, event: Event) -> None:
         data, binary = event.get("text"), event.get("bytes")
         if (data is None) == (binary is None):
             raise ValueError("websocket.send needs either text or bytes")
-        if data is None:
-            data = checked_bytes("bytes", binary)
-        elif not isinstance(data, str):
-            raise TypeError(f"text must be a string, not {type(data).__name__}")
-        if (size := _size(data)) > MAX_MESSAGE_BYTES:
-            raise ValueError(f"the message has {size} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        data = checked_bytes("bytes", binary) if data is None else checked_text("text", data)
+        if (size := _size(data)) > _MAX_MESSAGE_BYTES:
+            raise ValueError(f"the message has {size} bytes; the limit is {_MAX_MESSAGE_BYTES}")
         while self._credit <= 0 and not self.is_over:
             await self._change()
         if self.is_over:
@@ -92,22 +96,21 @@ class WebSocketExchange(Exchange):
     async def _refuse_send(self) -> None:
         if self._grace_end is None:
             self._grace_end = time.monotonic() + _GRACE_SECONDS
-        if self._told_task is asyncio.current_task() or time.monotonic() > self._grace_end:
+        is_receiver = self._receiver is not None and self._receiver() is asyncio.current_task()
+        if (is_receiver and not self._events) or time.monotonic() > self._grace_end:
             raise ClientDisconnected("the WebSocket is closed")
         # Nothing else slows down a task that sends in a loop.
         await asyncio.sleep(0.001)
 
-    def _close(self, code: int, reason: str) -> None:
-        reason = reason.encode(errors="replace")[:_MAX_REASON_BYTES].decode(errors="ignore")
-        if not 1000 <= code <= 4999:
-            raise ValueError(f"the close code must be from 1000 to 4999, not {code}")
+    def _close(self, event: Event) -> None:
+        code, reason = checked_close(event)
         if self._is_accepted:
-            self._code, self._reason = code, reason
+            self.close_code, self.close_reason = code, reason
         self._end(["close", self.reply, code, reason])
 
     def _disconnect_event(self) -> Event:
-        self._told_task = asyncio.current_task()
-        return {"type": "websocket.disconnect", "code": self._code, "reason": self._reason}
+        code, reason = self.close_code, self.close_reason
+        return {"type": "websocket.disconnect", "code": code, "reason": reason}
 
 
 def _size(data: str | bytes) -> int:

@@ -8,8 +8,9 @@ from typing import Any
 
 from .._connection import Connection, Stream
 from .._endpoint import Endpoint
-from .._errors import BrokerError, BrokerUnreachable, LoginRefused
-from ._exchange import Application, ClientDisconnected, Exchange
+from .._errors import BrokerError, BrokerUnreachable, CannotServe, LoginRefused
+from ._application import Application, Scope
+from ._exchange import Exchange, is_disconnect
 from ._http import HttpExchange
 from ._scope import make_scope
 from ._websocket import WebSocketExchange
@@ -19,10 +20,6 @@ logger = logging.getLogger("weir.worker")
 _TIMEOUT_SECONDS = 5
 # For a cancelled application to clean up.
 _CANCEL_SECONDS = 1
-
-
-class CannotServe(Exception):
-    """Trying again would not help."""
 
 
 class Worker:
@@ -142,12 +139,8 @@ class Worker:
             messages, self._incoming = self._incoming, []
             self._connection.watch(self._loop)
         for kind, *rest in messages:
-            if kind == "http":
-                request = HttpExchange(rest[0], self._window, self._post)
-                request.on_body(rest[2], rest[3])
-                self._begin(kind, request, rest[1])
-            elif kind == "websocket":
-                self._begin(kind, WebSocketExchange(rest[0], self._window, self._post), rest[1])
+            if kind in ("http", "websocket"):
+                self._begin(kind, *rest)
             elif kind == "open":
                 self._window = rest[0]["window"]
                 again = " again" if self._has_served else ""
@@ -172,26 +165,32 @@ class Worker:
             del self._exchanges[exchange.reply]
             exchange.on_closed(rest[1], rest[2])
 
-    def _begin(self, kind: str, exchange: Exchange, head: list[Any]) -> None:
-        self._exchanges[exchange.reply] = exchange
-        task = self._loop.create_task(self._serve(kind, exchange, head))
+    def _begin(self, kind: str, reply: int, head: list[Any], *body: Any) -> None:
+        scope = make_scope(kind, head, self._root_path, self._state)
+        exchange: Exchange
+        if kind == "http":
+            exchange = HttpExchange(reply, self._window, self._post)
+            exchange.on_body(*body[:2])
+        else:
+            exchange = WebSocketExchange(reply, self._window, self._post, scope["subprotocols"])
+        self._exchanges[reply] = exchange
+        task = self._loop.create_task(self._serve(exchange, scope, head))
         self._tasks.add(task)
         task.add_done_callback(self._on_task_done)
 
-    async def _serve(self, kind: str, exchange: Exchange, head: list[Any]) -> None:
+    async def _serve(self, exchange: Exchange, scope: Scope, head: list[Any]) -> None:
         has_failed = True
         try:
-            scope = make_scope(kind, head, self._root_path, self._state)
             await self._application(scope, exchange.receive, exchange.send)
             has_failed = False
-        except ClientDisconnected:
-            pass
-        except (Exception, SystemExit):
-            logger.exception("The application failed on %s", _describe(head))
+        except (Exception, SystemExit) as error:
+            has_failed = not (exchange.is_over and is_disconnect(error))
+            if has_failed:
+                logger.exception("The application failed on %s", _describe(head))
         finally:
-            undone = exchange.finish(has_failed)
-        if undone and not has_failed:
-            logger.error("The application returned without %s on %s", undone, _describe(head))
+            fault = exchange.finish(has_failed)
+        if fault and not has_failed:
+            logger.error("On %s the application %s", _describe(head), fault)
 
     def _post(self, message: list[Any], is_last: bool) -> None:
         if is_last:
