@@ -25,6 +25,7 @@ struct SeenConnection {
 struct SeenStream {
   const StreamReport& report;
   const ConnectionReport& connection;
+  const Config& config;
 };
 
 bool is_stalled(const StreamReport& stream) { return stream.waited >= stall_time; }
@@ -65,11 +66,26 @@ constexpr Column<SeenConnection> connection_columns[] = {
     {"slow", [](const SeenConnection& c) -> Value { return stall_of(c.report); }},
 };
 
-// Without its query, which may hold a token.
+// As much of a path as the config itself spells out.
+std::string route_of(std::string_view path, const Config& config) {
+  std::string_view longest;
+  for (const ListenerConfig& listener : config.listeners) {
+    for (const RouteConfig& route : listener.routes) {
+      if (route.path.size() > longest.size() && path_under(route.path, path)) longest = route.path;
+    }
+  }
+  if (longest == path) return std::string(path);
+  return std::string(longest) + (longest.ends_with('/') ? "…" : "/…");
+}
+
+// Without its query, which may hold a token. A stream belongs to no realm, so where there are
+// several, the names in its path may be another's.
 Value request_of(const SeenStream& stream) {
   const net::Request& request = *stream.report.request;
   const std::string& verb = request.protocol.empty() ? request.method : request.protocol;
-  return shown(verb, 32) + ' ' + shown(split_target(request.target).path);
+  const std::string_view path = split_target(request.target).path;
+  return shown(verb, 32) + ' ' +
+         (stream.config.realms.size() == 1 ? shown(path) : shown(route_of(path, stream.config)));
 }
 
 constexpr Column<SeenStream> stream_columns[] = {
@@ -137,7 +153,7 @@ class StreamSurvey final : public Survey {
     const auto report = here.connections.report_from(serial_);
     if (!report || report->serial != serial_) return finish();
     for (const StreamReport& stream : report->streams) {
-      ranking().offer(stream_columns, stream.id, SeenStream{stream, *report});
+      ranking().offer(stream_columns, stream.id, SeenStream{stream, *report, here.site.config});
     }
     finish({{"connection", Ranking::row_of(connection_columns, SeenConnection{*report, loop_})}});
   }

@@ -167,6 +167,24 @@ def test_streams_show_priority_windows_and_pauses(start_server, tmp_path):
     wait_until(lambda: rows(server, "connections") == [])
 
 
+def test_streams_show_no_names_that_may_be_another_realms(start_server, tmp_path):
+    server = serve_configured(start_server, tmp_path, """
+        [[realms.realm1.roles.waiter.rules]]
+        prefix = ""
+        allow = ["channel.receive", "subscribe"]""")
+    waiter = {"authorization": "Bearer " + token_for(tmp_path, "waiter")}
+    client = Http2Client(server)
+    for path in ["/channels/secret?wait=600", "/%63hannels/secret?wait=600", "/events?topic=secret"]:
+        client.request(path, headers=waiter)
+    client.sync()
+    bob = {"Authorization": "Basic " + base64.b64encode(b"bob:password of bob").decode()}
+    [connection] = rows(server, "connections", bob, realm="other")
+    query = {"realm": "other", "connection": connection["id"]}
+    assert [row["request"] for row in rows(server, "streams", bob, **query)] == [
+        "GET /channels/…", "GET /…", "GET /events"]
+    assert rows(server, "streams", bob, search="secret", **query) == []
+
+
 def test_a_watcher_is_told_what_it_is_not_shown(server):
     publisher = server.wamp()
     stream = server.events("/console/api/watch?topic=&match=prefix")
