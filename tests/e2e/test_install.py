@@ -125,6 +125,7 @@ def test_the_example_config_lets_guests_use_only_examples(prefix, start_server):
     server = start_server("--config", config)
     for topic, status in {"example.news": 200, "news": 403}.items():
         assert server.post("/publish", {"topic": topic}).status == status
+    assert [server.get(path).status for path in ("/console", "/metrics")] == [403, 403]
 
 
 def test_what_the_example_config_has_in_comments_works(start_server, certificate, tmp_path):
@@ -141,6 +142,9 @@ def test_what_the_example_config_has_in_comments_works(start_server, certificate
     token = run_weir("token", "--config", tmp_path / "weir.toml", "--authid", "ann").stdout.strip()
     for login, topic in {"a" * 64: "orders.new", token: "user.ann.note"}.items():
         assert server.post(f"/publish?token={login}", {"topic": topic}).status == 200
+    for role, path in {"admin": "/console", "prometheus": "/metrics"}.items():
+        login = run_weir("token", "--config", tmp_path / "weir.toml", "--role", role).stdout.strip()
+        assert [server.get(f"{path}?token={each}").status for each in (login, token)] == [200, 403]
 
 
 @pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="needs Debian's tools")
