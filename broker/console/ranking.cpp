@@ -1,12 +1,12 @@
 #include "broker/console/ranking.hpp"
 
-#include <charconv>
 #include <iterator>
 #include <tuple>
 #include <utility>
 
 #include "broker/config/report.hpp"
 #include "broker/http/reply.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 #include "wamp/codec/text.hpp"
 
@@ -61,11 +61,13 @@ Ranking::Ranking(const Query& query, const std::vector<std::string_view>& names)
 Ranking::Key Ranking::read_cursor(std::string_view cursor) {
   Key key;
   for (std::uint64_t* number : {&key.id, &key.number}) {
-    const auto [end, error] = std::from_chars(cursor.begin(), cursor.end(), *number);
-    if (error != std::errc() || end == cursor.end() || *end != ':') {
+    const std::size_t end = cursor.find(':');
+    const auto parsed = flow::parse_number<std::uint64_t>(cursor.substr(0, end));
+    if (!parsed || end == std::string_view::npos) {
       throw bad_request("after must be the `next` of an earlier page");
     }
-    cursor = {end + 1, cursor.end()};
+    *number = *parsed;
+    cursor.remove_prefix(end + 1);
   }
   key.text = cursor;
   return key;

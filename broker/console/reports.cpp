@@ -7,8 +7,8 @@
 #include "broker/console/handlers.hpp"
 #include "broker/console/survey.hpp"
 #include "broker/embedded.hpp"
-#include "broker/metrics/totals.hpp"
 #include "broker/server/shared.hpp"
+#include "flow/counters.hpp"
 #include "net/loop.hpp"
 
 namespace weir::broker::console {
@@ -30,21 +30,22 @@ class StatusSession final : public AdminSession {
 
  private:
   void on_admitted() override {
-    const Totals totals = read_totals();
+    using enum flow::Count;
+    const flow::Counts counts = flow::total_counts();
     const auto& bounds = flow::latency_bounds_us;
-    const auto& latencies = totals.call_latencies;
+    const auto& latencies = counts.latencies;
     send({{"version", version},
           {"realm", realm()},
           {"authid", shown(identity()->authid)},
           {"role", shown(identity()->authrole)},
           {"may_close", has_grant(wamp::Action::kill)},
           {"time_ms", milliseconds_in(std::chrono::steady_clock::now().time_since_epoch())},
-          {"publishes", totals.publishes},
-          {"deliveries", totals.deliveries},
-          {"calls", totals.calls},
-          {"errors", totals.errors},
-          {"received_bytes", totals.received_bytes},
-          {"sent_bytes", totals.sent_bytes},
+          {"publishes", counts[events_published]},
+          {"deliveries", counts[events_delivered]},
+          {"calls", counts[calls_started]},
+          {"errors", counts[calls_failed]},
+          {"received_bytes", counts[received_bytes]},
+          {"sent_bytes", counts[sent_bytes]},
           {"latency_bounds_us", wamp::List(bounds.begin(), bounds.end())},
           {"latencies", wamp::List(latencies.begin(), latencies.end())}});
   }
