@@ -19,8 +19,13 @@ constexpr int failure_status = 1;
 constexpr int usage_status = 2;
 
 int complain(std::string_view text, int status) {
-  std::fprintf(stderr, "weir: %s\n", on_one_line(text).c_str());
+  log_plainly(LogLevel::error, "weir: " + on_one_line(text));
   return status;
+}
+
+// For what goes wrong before there is a config to say how to log.
+void take_log_format(const ServeFlags& flags) {
+  if (flags.log_format == "json") configure_log({.format = LogFormat::json});
 }
 
 void add_serve_command(CLI::App& app, ServeFlags& flags) {
@@ -111,12 +116,14 @@ int run(int count, char** arguments) {
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
+    take_log_format(flags);
     const std::string command = app.get_subcommands().empty()
                                     ? "weir"
                                     : "weir " + app.get_subcommands().front()->get_name();
     return complain(error.what() + ("; see `" + command + " --help`"), usage_status);
   }
   if (app.got_subcommand("serve")) {
+    take_log_format(flags);
     serve([&flags] { return config_from(flags); });
   } else if (app.got_subcommand("token")) {
     std::optional<wamp::TokenLogin> login;

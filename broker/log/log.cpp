@@ -14,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "flow/digits.hpp"
 #include "net/utf8.hpp"
 #include "wamp/codec/format.hpp"
 
@@ -27,10 +28,8 @@ constexpr std::size_t line_bytes = 2000;
 constexpr std::size_t quoted_bytes = 200;
 
 void append_escaped(unsigned char byte, std::string& out) {
-  constexpr std::string_view digits = "0123456789abcdef";
   out += "\\x";
-  out += digits[byte >> 4U];
-  out += digits[byte & 15U];
+  flow::append_hex(out, byte);
 }
 
 bool is_control(unsigned char byte) { return byte < 0x20 || byte == 0x7F; }
@@ -110,6 +109,11 @@ class Log {
   void hold() {
     const std::lock_guard lock(mutex_);
     is_held_ = true;
+  }
+
+  void release() {
+    const std::lock_guard lock(mutex_);
+    release_held();
   }
 
   void configure(const LogConfig& config) {
@@ -208,6 +212,8 @@ bool is_logged(LogLevel level) { return the_log().takes(level); }
 std::uint64_t dropped_log_lines() { return the_log().dropped_lines(); }
 
 void hold_log() { the_log().hold(); }
+
+void release_log() { the_log().release(); }
 
 void configure_log(const LogConfig& config) { the_log().configure(config); }
 

@@ -21,8 +21,9 @@ void log_plainly(LogLevel level, const std::string& line);
 bool is_logged(LogLevel level);
 std::uint64_t dropped_log_lines();
 
-// Keeps lines back until configure_log(), for the time in which the config is being read.
+// Keeps lines back while the config is being read, until either of the other two is called.
 void hold_log();
+void release_log();
 void configure_log(const LogConfig& config);
 
 // With its control characters escaped.

@@ -396,7 +396,7 @@ Config load_first(const std::function<Config()>& load) {
     configure_log(config.log);
     return config;
   } catch (...) {
-    configure_log({});
+    release_log();
     throw;
   }
 }

@@ -2,8 +2,11 @@
 import datetime
 import json
 import signal
+import socket
 
-from support import Code, wait_until
+import pytest
+
+from support import Code, run_weir, wait_until
 
 SECRET = "0123456789abcdef0123456789abcdef"
 CONFIG = """
@@ -69,3 +72,20 @@ def test_a_flood_is_counted_and_hides_no_other_level(start_server):
     counted = sum(int(message.split()[2]) for message in messages if "left out" in message)
     assert written < 200 and written + counted == 1000
     assert any("stopping" in message for message in messages)
+
+
+@pytest.mark.parametrize("flags, status, cause", [
+    ("--log-format json --config missing.toml", 2, "missing.toml"),
+    ("--log-format json --config wrong.toml", 2, "loud"),
+    ("--log-format json --threads 0", 2, "--threads"),
+    ("--log-format json --no-such-flag", 2, "--no-such-flag"),
+    ("--log-format json --listen {taken}", 1, "in use"),
+    ("--config weir.toml --listen {taken}", 1, "in use")])
+def test_what_prevents_the_start_is_json_too(flags, status, cause, tmp_path):
+    (tmp_path / "weir.toml").write_text(CONFIG % "error")
+    (tmp_path / "wrong.toml").write_text(CONFIG % "loud")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = run_weir("serve", *flags.format(taken="%s:%d" % taken.getsockname()).split(),
+                          cwd=tmp_path)
+    assert result.returncode == status and cause in result.stderr
+    assert {line["level"] for line in lines_of(result)} == {"error"}
