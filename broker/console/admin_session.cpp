@@ -3,14 +3,14 @@
 #include "broker/log/log.hpp"
 #include "wamp/auth/permissions.hpp"
 #include "wamp/codec/format.hpp"
+#include "wamp/lane.hpp"
+#include "wamp/realm.hpp"
 #include "wamp/refusal.hpp"
 
 namespace weir::broker::console {
 
 AdminSession::AdminSession(Visit& visit, bool is_transient)
-    : HttpSession(visit, is_transient),
-      realm_(realm_of(visit)),
-      admission_(site().clock, [this] { admit(); }) {}
+    : HttpSession(visit, is_transient), admission_(site().clock, [this] { admit(); }) {}
 
 void AdminSession::on_welcome() {
   require_grant(wamp::Action::monitor);
@@ -24,6 +24,8 @@ void AdminSession::on_body(std::string_view body) {
 }
 
 void AdminSession::admit() {
+  if (!is_finished()) find_realm();
+  // The visit to the router may have brought the end of the session.
   if (is_finished()) return;
   try {
     // Again, since a reload may have come while the body did.
@@ -32,6 +34,16 @@ void AdminSession::admit() {
   } catch (const HttpError& error) {
     fail(error);
   }
+}
+
+// A login may lead to another realm than the one that was asked for, and the grants are of that.
+void AdminSession::find_realm() {
+  const wamp::Id id = identity()->session;
+  site().lane.with_router([&](wamp::Router& router) {
+    for (const auto& [name, settings] : router.settings().realms) {
+      if (router.find_realm(name)->sessions().contains(id)) realm_ = name;
+    }
+  });
 }
 
 bool AdminSession::has_grant(wamp::Action grant) const {

@@ -22,6 +22,7 @@ class AdminSession : public HttpSession {
   bool has_grant(wamp::Action grant) const;
   // Throws HttpError 403.
   void require_grant(wamp::Action grant) const;
+  // The one that it has joined, once it is admitted.
   const std::string& realm() const { return realm_; }
   // Ends the session too.
   void send(const wamp::Dict& json);
@@ -30,6 +31,7 @@ class AdminSession : public HttpSession {
   void on_welcome() final;
   void on_body(std::string_view body) final;
   void admit();
+  void find_realm();
 
   std::string realm_;
   flow::Timer admission_;

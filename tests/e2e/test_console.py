@@ -174,7 +174,7 @@ def test_streams_show_no_names_that_may_be_another_realms(start_server, tmp_path
         allow = ["channel.receive", "subscribe"]""")
     waiter = {"authorization": "Bearer " + token_for(tmp_path, "waiter")}
     client = Http2Client(server)
-    for path in ["/channels/secret?wait=600", "/%63hannels/secret?wait=600", "/events?topic=secret"]:
+    for path in ["/channels/secret?wait=600", "/%63hannels/secret?wait=600", "/events?topic=a"]:
         client.request(path, headers=waiter)
     client.sync()
     bob = {"Authorization": "Basic " + base64.b64encode(b"bob:password of bob").decode()}
@@ -232,6 +232,20 @@ def test_with_a_config_it_needs_its_grants(start_server, tmp_path):
     assert server.post("/console/api/close", target, admin).status == 200
     assert guest.expect(Code.GOODBYE)[2] == "wamp.close.killed"
     wait_until(lambda: f"{guest.session} was closed from the console" in server.stderr)
+
+
+def test_a_login_that_leads_to_another_realm_shows_that_one(start_server, tmp_path):
+    server = serve_configured(start_server, tmp_path, """
+        [logins.staff.ticket.users]
+        cy = { role = "admin", realm = "other", ticket = "password of cy" }
+        [[listeners]]
+        address = "127.0.0.1:0"
+        routes = [{ path = "/console", type = "console", logins = "staff" }]""")
+    guest = server.wamp()
+    cy = {"Authorization": "Basic " + base64.b64encode(b"cy:password of cy").decode()}
+    assert read(server, "status", cy, realm="realm1")["realm"] == "other"
+    assert rows(server, "sessions", cy, realm="realm1") == []
+    assert server.post("/console/api/close", {"session": guest.session}, cy).status == 404
 
 
 def test_no_other_site_may_act_or_read(server):
