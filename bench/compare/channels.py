@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 from bench.compare.figures import summary
-from bench.compare.processes import free_port, program, serving
+from bench.compare.processes import free_port, output_of, program, serving
 
 ROOT = Path(__file__).resolve().parents[2]
 SITE = "bench.compare.channels_site:application"
@@ -42,14 +42,6 @@ LAYER_TABLES = {
 Measure = Callable[[], float]
 
 
-def output_of(*command: object, timeout: float) -> str:
-    result = subprocess.run([str(word) for word in command], capture_output=True, text=True,
-                            timeout=timeout, cwd=ROOT)
-    if result.returncode != 0:
-        sys.exit(f"{result.args} failed:\n{result.stdout}{result.stderr}")
-    return result.stdout
-
-
 @contextlib.contextmanager
 def weir(options: argparse.Namespace) -> Iterator[int]:
     port = free_port()
@@ -60,9 +52,8 @@ def weir(options: argparse.Namespace) -> Iterator[int]:
 
 def run_load(options: argparse.Namespace, load: str, backend: str, **config: object) -> float:
     return float(output_of(
-        sys.executable, "-m", "bench.compare.channels_loads", load, backend,
-        json.dumps({"capacity": CAPACITY, **config}), options.seconds,
-        timeout=options.seconds + 60))
+        [sys.executable, "-m", "bench.compare.channels_loads", load, backend,
+         json.dumps({"capacity": CAPACITY, **config}), options.seconds], options.seconds + 60))
 
 
 def our_layer(options: argparse.Namespace, load: str) -> float:
@@ -79,9 +70,9 @@ def redis_layer(options: argparse.Namespace, load: str) -> float:
 
 
 def request_rate(options: argparse.Namespace, port: int, connections: int) -> float:
-    report = output_of(options.h2load, "--h1", "-c", connections,
-                       "-D", f"{options.seconds * 1000:.0f}ms", "--warm-up-time", "200ms",
-                       f"http://127.0.0.1:{port}/hello", timeout=options.seconds + 60)
+    report = output_of([options.h2load, "--h1", "-c", connections,
+                        "-D", f"{options.seconds * 1000:.0f}ms", "--warm-up-time", "200ms",
+                        f"http://127.0.0.1:{port}/hello"], options.seconds + 60)
     found = re.search(r"status codes: ([1-9]\d*) 2xx, 0 3xx, 0 4xx, 0 5xx", report)
     if not found:
         sys.exit(f"not all requests succeeded:\n{report}")

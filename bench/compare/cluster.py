@@ -8,20 +8,18 @@ comes back. Each run gets new servers with one thread each, and the setups take 
 import argparse
 import contextlib
 import json
-import resource
 import socket
 import statistics
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
-from bench.compare.durable import (REDIS, WEIR, connected, memory_mib, raw_socket_frame,
-                                   redis_command)
 from bench.compare.figures import summary
-from bench.compare.processes import free_port, program, serving
+from bench.compare.frames import connected, raw_socket_frame, redis_command
+from bench.compare.processes import (allow_most_files, cpu_seconds, free_port, program,
+                                     resident_bytes, serving)
 
 # Its first character is in nothing else that the client receives.
 PAYLOAD = "~" + "x" * 99
@@ -32,9 +30,8 @@ class Server(NamedTuple):
     port: int
     pid: int
 
-    def cpu_ns(self) -> int:
-        return sum(int(stat.read_text().split()[0])
-                   for stat in Path(f"/proc/{self.pid}/task").glob("*/schedstat"))
+    def cpu_ns(self) -> float:
+        return 1e9 * cpu_seconds(self.pid)
 
 
 class Flow(NamedTuple):
@@ -93,11 +90,10 @@ def pump(sender: socket.socket, request: bytes, receiver: socket.socket, window:
 def events(options: argparse.Namespace, nodes: int, has_redis: bool = True, window: int = WINDOW,
            reader: int = -1, flags: tuple[str, ...] = ()) -> Flow:
     """From the first node to `reader`, or with no nodes through Redis alone."""
-    dialect = WEIR if nodes else REDIS
     with servers(options, nodes, has_redis, flags) as running:
         ends = running[:nodes] or running
-        with connected(ends[0].port, dialect) as sender, \
-                connected(ends[reader].port, dialect) as receiver:
+        with connected(ends[0].port, joins=nodes > 0) as sender, \
+                connected(ends[reader].port, joins=nodes > 0) as receiver:
             if nodes:
                 ask(receiver, [32, 1, {}, "bench.t"])
                 request = raw_socket_frame([16, 1, {}, "bench.t", [PAYLOAD]])
@@ -115,8 +111,8 @@ def events(options: argparse.Namespace, nodes: int, has_redis: bool = True, wind
 
 def round_trip_us(options: argparse.Namespace, nodes: int) -> float:
     with servers(options, nodes, has_redis=nodes > 1) as running, \
-            connected(running[0].port, WEIR) as caller, \
-            connected(running[nodes - 1].port, WEIR) as callee:
+            connected(running[0].port) as caller, \
+            connected(running[nodes - 1].port) as callee:
         ask(callee, [64, 1, {}, "bench.echo"])
         call = raw_socket_frame([48, 1, {}, "bench.echo", [PAYLOAD]])
         rest = f',{{}},["{PAYLOAD}"]]'.encode()
@@ -154,11 +150,11 @@ def print_session_costs(options: argparse.Namespace) -> None:
     print("|---|--:|--:|--:|")
     with servers(options, 2) as running, contextlib.ExitStack() as stack:
         cpu = [server.cpu_ns() for server in running]
-        memory = [memory_mib(server.pid, "VmRSS") for server in running]
+        memory = [resident_bytes(server.pid) for server in running]
         for number in range(options.sessions):
-            ask(stack.enter_context(connected(running[0].port, WEIR)), [32, 1, {}, f"u.{number}"])
-        grown = [(memory_mib(server.pid, "VmRSS") - before) * 2**20
-                 for server, before in zip(running, memory)]
+            ask(stack.enter_context(connected(running[0].port)), [32, 1, {}, f"u.{number}"])
+        grown: list[float] = [resident_bytes(server.pid) - before
+                              for server, before in zip(running, memory)]
         spent = [(server.cpu_ns() - before) / 1000 for server, before in zip(running, cpu)]
         for name, totals in ("Bytes", grown), ("µs of CPU to join and subscribe", spent):
             print(f"| {name} | " + " | ".join(f"{x / options.sessions:,.0f}" for x in totals), "|")
@@ -173,8 +169,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=1, help="of each run")
     parser.add_argument("--sessions", type=int, default=10_000)
     options = parser.parse_args()
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_most_files()
     print("| Load | Cluster | Beside | | Ratio |\n|---|--:|---|--:|--:|")
     compare("Events to another node, a second", options, lambda: events(options, 2).per_second,
             "Redis pub/sub", lambda: events(options, 0).per_second)

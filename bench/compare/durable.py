@@ -6,22 +6,18 @@ Both servers answer only after fsync. The client sends frames that it encoded on
 fixed number in flight. Each run gets a new server, and the servers take turns.
 """
 import argparse
-import contextlib
-import json
 import os
-import re
 import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from bench.compare.figures import summary
-from bench.compare.processes import free_port, program, serving
+from bench.compare.frames import connected, raw_socket_frame, redis_command
+from bench.compare.processes import free_port, memory_mib, program, serving
 
 PAYLOAD = "x" * 100
 TOPIC = "orders.new"
@@ -39,29 +35,8 @@ class Run(NamedTuple):
     client_load: float
 
 
-def raw_socket_frame(message: list[object]) -> bytes:
-    text = json.dumps(message, separators=(",", ":")).encode()
-    return len(text).to_bytes(4, "big") + text
-
-
-def redis_command(*words: str) -> bytes:
-    return (f"*{len(words)}\r\n" + "".join(f"${len(w)}\r\n{w}\r\n" for w in words)).encode()
-
-
 WEIR = Dialect(raw_socket_frame([16, 1, {"acknowledge": True}, TOPIC, [PAYLOAD]]), b"]", b'"')
 REDIS = Dialect(redis_command("XADD", TOPIC, "*", "v", PAYLOAD), b"$", b" ")
-
-
-@contextlib.contextmanager
-def connected(port: int, dialect: Dialect) -> Iterator[socket.socket]:
-    with socket.create_connection(("127.0.0.1", port), timeout=60) as sock:
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if dialect is WEIR:
-            hello = raw_socket_frame([1, "realm1", {"roles": {"publisher": {}}}])
-            sock.sendall(b"\x7f\xf1\0\0" + hello)
-            with sock.makefile("rb") as answers:
-                answers.read(int.from_bytes(answers.read(8)[4:], "big"))
-        yield sock
 
 
 def publish(sock: socket.socket, dialect: Dialect, window: int, count: int, seconds: float) -> Run:
@@ -99,7 +74,8 @@ def measure(options: argparse.Namespace, dialect: Dialect, window: int) -> Run:
     port = free_port()
     command = weir_command if dialect is WEIR else redis_server_command
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        with serving(command(options, port, folder), port), connected(port, dialect) as sock:
+        with (serving(command(options, port, folder), port),
+              connected(port, joins=dialect is WEIR) as sock):
             publish(sock, dialect, window, sys.maxsize, 0.2)
             return publish(sock, dialect, window, sys.maxsize, options.seconds)
 
@@ -116,11 +92,6 @@ def compare_rates(options: argparse.Namespace) -> None:
               f"| {max(run.client_load for run in runs):.0%} |", flush=True)
     print(f"\nAcknowledged publishes of {len(PAYLOAD)} bytes: medians of {options.runs} runs of "
           f"{options.seconds:g} s, with their range. A ratio is Weir's median over Redis's.\n")
-
-
-def memory_mib(pid: int, field: str) -> float:
-    found = re.search(rf"{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) / 1024 if found else float("nan")
 
 
 def time_start(command: list[str]) -> tuple[float, float]:
@@ -143,7 +114,7 @@ def measure_starts(options: argparse.Namespace) -> None:
         for count in sorted(set(options.events)):
             port = free_port()
             command = weir_command(options, port, folder)
-            with serving(command, port) as pid, connected(port, WEIR) as sock:
+            with serving(command, port) as pid, connected(port) as sock:
                 publish(sock, WEIR, 4096, count - stored, float("inf"))
                 peak = memory_mib(pid, "VmHWM")
             stored = count

@@ -9,11 +9,9 @@ turns against the same server. All traffic is clear text on loopback.
 import argparse
 import contextlib
 import json
-import os
 import re
 import resource
 import statistics
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +19,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .http2 import make_site, server_command
-from .processes import free_port, pinned, program, serving
+from .processes import CLIENT_CORE, SERVER_CORE, free_port, output_of, pinned, program, serving
 
 AUDITED = ["Weir", "nghttpd", "nghttpd --no-rfc7540-pri", "h2o", "nginx"]
-CORES = sorted(os.sched_getaffinity(0))
 
 
 class Server(NamedTuple):
@@ -54,7 +51,7 @@ def command_for(options: argparse.Namespace, name: str, port: int, site: Path) -
 @contextlib.contextmanager
 def started(options: argparse.Namespace, name: str, site: Path) -> Iterator[Server]:
     port = free_port()
-    with serving(pinned(CORES[0], *command_for(options, name, port, site)), port) as pid:
+    with serving(pinned(SERVER_CORE, *command_for(options, name, port, site)), port) as pid:
         yield Server(port, pid)
 
 
@@ -64,11 +61,7 @@ def run_tool(*command: object) -> tuple[str, float]:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     before = spent()
-    result = subprocess.run(pinned(CORES[-1], *command), capture_output=True, text=True,
-                            timeout=300)
-    if result.returncode != 0:
-        sys.exit(f"{command[0]} failed:\n{result.stdout}{result.stderr}")
-    return result.stdout, spent() - before
+    return output_of(pinned(CLIENT_CORE, *command)), spent() - before
 
 
 def audit(options: argparse.Namespace, site: Path) -> None:

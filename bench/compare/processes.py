@@ -2,6 +2,7 @@
 import argparse
 import contextlib
 import os
+import re
 import resource
 import shutil
 import socket
@@ -76,6 +77,11 @@ def allow_most_files() -> None:
 
 def resident_bytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize()
+
+
+def memory_mib(pid: int, field: str) -> float:
+    found = re.search(rf"{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) / 1024 if found else float("nan")
 
 
 def cpu_seconds(pid: int) -> float:
