@@ -4,8 +4,11 @@ import asyncio
 import gc
 import pathlib
 import resource
+import signal
 import sys
 import tempfile
+
+from bench.compare.processes import allow_most_files
 
 from .broker import Broker
 from .cast import FEWEST_CONNECTIONS
@@ -41,12 +44,17 @@ async def run(flags: argparse.Namespace, broker: Broker) -> list[str]:
     """Returns the failures."""
     await broker.start(flags.weir.resolve())
     print(f"The console is at http://127.0.0.1:{broker.port}/console", flush=True)
+    soaking = asyncio.create_task(soak(broker, flags.connections, flags.minutes * 60))
+    for number in signal.SIGINT, signal.SIGTERM:
+        asyncio.get_running_loop().add_signal_handler(number, soaking.cancel)
     try:
-        outcome = await soak(broker, flags.connections, flags.minutes * 60)
+        outcome = await soaking
         print(f"\n{summary_of(outcome)}\n")
         failures = failures_of(outcome)
     except (Fault, OSError) as error:
         failures = [f"the broker stopped answering: {error!r}"]
+    except asyncio.CancelledError:
+        failures = ["the run was interrupted"]
     finally:
         status = await broker.stop(PATIENCE)
     return failures + ([f"the broker ended with status {status}"] if status else [])
@@ -54,8 +62,7 @@ async def run(flags: argparse.Namespace, broker: Broker) -> list[str]:
 
 def main() -> int:
     flags = read_flags()
-    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit))
+    allow_most_files()
     # Each full collection walks every client.
     gc.set_threshold(50_000)
     with tempfile.TemporaryDirectory(prefix="weir-soak-") as folder:

@@ -7,6 +7,8 @@ import re
 import signal
 import subprocess
 
+from bench.compare.processes import resident_bytes
+
 OUTPUT_BYTES = 1 << 20
 FLOOD_EVENT_BYTES = 64 << 10
 # The stores are small, so that they are full within a few minutes.
@@ -46,6 +48,7 @@ rate = {generation}
 [limits]
 connections_per_address = 0
 output_bytes = {output_bytes}
+backlog_bytes = {output_bytes}
 # A driver that waits for the processor must not look like a dead client.
 handshake_timeout = "2m"
 join_timeout = "2m"
@@ -111,8 +114,7 @@ class Broker:
         return self._log.read_text(errors="replace")
 
     def resident_bytes(self) -> int:
-        pages = pathlib.Path(f"/proc/{self._process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+        return resident_bytes(self._process.pid)
 
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self._process.pid}/fd"))

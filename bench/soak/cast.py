@@ -45,7 +45,7 @@ def flood_clients(crowd: Crowd) -> list[Client]:
                  for way in ("websocket-json", "rawsocket-cbor", "http1", "http2")}
     flood = Flood(crowd, series, [witness.ledger for witness in witnesses.values()])
     return [Client("flood", flood.visit, Stage.FLOOD),
-            *(Client(f"{way} witness", each.visit, Stage.READER) for way, each in witnesses.items()),
+            *(Client(f"{way} witness", one.visit, Stage.READER) for way, one in witnesses.items()),
             *(Client(f"{manner} {way} reader",
                      Laggard(crowd, way, series, manner == "stalled").visit, Stage.SENDER)
               for way in feeds.WAYS for manner in ("slow", "stalled"))]
@@ -65,10 +65,11 @@ def call_clients(crowd: Crowd, count: int) -> list[Client]:
 def channel_clients(crowd: Crowd, count: int) -> list[Client]:
     clients = []
     ways = itertools.cycle(wamp.WAYS)
+    period = period_of(count, QUEUED_BURSTS_A_SECOND)
     for index in range(count):
         series = Series(f"queue-{index}")
         members = [f"member-{index}-{each}" for each in range(GROUP_SIZE if index % 2 else 0)]
-        sender = Sender(crowd, next(ways), series, members, period_of(count, QUEUED_BURSTS_A_SECOND))
+        sender = Sender(crowd, next(ways), series, members, period)
         clients.append(Client(f"sender to {series.name}", sender.visit, Stage.SENDER))
         for channel in members or [series.name]:
             reader = ChannelReader(crowd, next(ways), channel, series)

@@ -12,7 +12,7 @@ from .link import Link, Poller
 
 # How long any one step may take. Only what never happens is to fail, however slow the machine.
 PATIENCE = 120.0
-RECONNECTS_A_SECOND = 30
+RECONNECTS_A_SECOND = 75
 TLS_SHARE = 0.2
 FAULTS_KEPT = 20
 
@@ -27,7 +27,8 @@ class Crowd:
         self.faults: list[str] = []
         self.ledgers: list[Ledger] = []
         self.is_ending = False
-        self._mean_stay = size / RECONNECTS_A_SECOND
+        self.size = size
+        self._mean_stay = max(size / RECONNECTS_A_SECOND, 3)
         self._poller = Poller()
         self._tls = {protocol: ssl.create_default_context(cafile=broker.certificate)
                      for protocol in ("h2", "http/1.1")}
@@ -46,7 +47,7 @@ class Crowd:
 
     def note_fault(self, text: str) -> None:
         self.counts["faults"] += 1
-        if len(self.faults) < FAULTS_KEPT:
+        if len(self.faults) < FAULTS_KEPT and text not in self.faults:
             self.faults.append(text)
             print("fault:", text, flush=True)
 

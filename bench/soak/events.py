@@ -12,8 +12,9 @@ from .ledger import Ledger, Series
 from .link import Closed, Fault, Link
 
 FLOOD_EVENTS_A_SECOND = 20
-# By so many events a laggard falls behind: more than the broker and the kernel together may hold.
-LAG = (OUTPUT_BYTES + (5 << 20)) // FLOOD_EVENT_BYTES
+# By so many events a laggard falls behind: more than its output, the backlog behind a replay and
+# the kernel together may hold.
+LAG = (2 * OUTPUT_BYTES + (5 << 20)) // FLOOD_EVENT_BYTES
 
 
 def text_of(series: Series, number: int, size: int) -> str:

@@ -49,7 +49,9 @@ class Http1(Http):
 
     async def request(self, method: str, path: str, headers: dict[str, str],
                       body: bytes = b"") -> int:
-        fields = {"host": HOST, **headers, **({"content-length": len(body)} if body else {})}
+        fields = {"host": HOST, **headers}
+        if body:
+            fields["content-length"] = str(len(body))
         lines = [f"{method} {path} HTTP/1.1", *(f"{key}: {text}" for key, text in fields.items())]
         await self.link.send("\r\n".join(lines).encode() + b"\r\n\r\n" + body)
         head = self.link.take(await self.link.find(b"\r\n\r\n"))

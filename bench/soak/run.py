@@ -13,6 +13,14 @@ from .verdict import MIB, Outcome, Sample, leftovers
 ARRIVALS_A_SECOND = 400
 
 
+def is_warm(crowd: Crowd) -> bool:
+    """Whether the stores are full, and the first connections have long been replaced. Those sit in
+    a heap without holes, and so take fewer pages than any later ones."""
+    return (crowd.counts["ordinary events"] > 1.5 * HISTORY_EVENTS
+            and crowd.counts["durable events"] > 1.5 * DURABLE_EVENTS
+            and crowd.counts["connections"] > 3.5 * crowd.size)
+
+
 async def take_sample(crowd: Crowd, seconds: float) -> Sample:
     async with crowd.connect("http1") as link, asyncio.timeout(PATIENCE):
         http = Http1(link)
@@ -20,10 +28,8 @@ async def take_sample(crowd: Crowd, seconds: float) -> Sample:
         lines = (await http.read_all()).decode().splitlines()
     metrics = {name: float(value) for name, value in
                (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))}
-    are_full = (crowd.counts["ordinary events"] > 1.5 * HISTORY_EVENTS
-                and crowd.counts["durable events"] > 1.5 * DURABLE_EVENTS)
     return Sample(seconds, crowd.broker.resident_bytes(), crowd.broker.descriptors(), metrics,
-                  are_full)
+                  is_warm(crowd))
 
 
 async def reload(crowd: Crowd, period: float) -> None:

@@ -5,7 +5,7 @@ import statistics
 from typing import NamedTuple
 
 MIB = 1 << 20
-# A trend is judged only over at least so many seconds with full stores.
+# A trend is judged only over at least so many seconds after the warm-up.
 SHORTEST_TREND = 300
 # The database's files and the like, which are opened on first use.
 LATE_DESCRIPTORS = 8
@@ -20,7 +20,7 @@ class Sample(NamedTuple):
     resident_bytes: int
     descriptors: int
     metrics: dict[str, float]
-    stores_are_full: bool
+    is_warm: bool
 
 
 @dataclasses.dataclass
@@ -36,8 +36,9 @@ class Outcome:
     @property
     def steady(self) -> list[Sample]:
         """The samples in which nothing may grow, if they are enough to tell."""
-        full = [sample for sample in self.samples if sample.stores_are_full]
-        return full if len(full) > 2 and full[-1].seconds - full[0].seconds >= SHORTEST_TREND else []
+        warm = [sample for sample in self.samples if sample.is_warm]
+        is_enough = len(warm) > 2 and warm[-1].seconds - warm[0].seconds >= SHORTEST_TREND
+        return warm if is_enough else []
 
 
 def ends_of(values: list[int]) -> tuple[float, float]:
@@ -89,7 +90,7 @@ def summary_of(outcome: Outcome) -> str:
     descriptors = f"{outcome.before.descriptors} before and {outcome.after.descriptors} after"
     if steady:
         early, late = ends_of([sample.resident_bytes for sample in steady])
-        memory = (f"{early / MIB:.1f} MiB, then {late / MIB:.1f} MiB, in the thirds of minutes "
+        memory = (f"{early / MIB:.1f} MiB, then {late / MIB:.1f} MiB, over minutes "
                   f"{steady[0].seconds / 60:.0f} to {last.seconds / 60:.0f}; {memory}")
         early, late = ends_of([sample.descriptors for sample in steady])
         descriptors = f"{early:,.0f}, then {late:,.0f}; {descriptors}"

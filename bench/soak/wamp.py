@@ -36,8 +36,9 @@ class Session:
     def __init__(self, link: Link, way: str) -> None:
         transport, self._format = way.split("-")
         self._serializer = SERIALIZERS[self._format]
-        self._socket = (RawSocket(link) if transport == "rawsocket" else
-                        WebSocket(link, TEXT if self._format == "json" else BINARY))
+        self._socket: RawSocket | WebSocket = (
+            RawSocket(link) if transport == "rawsocket" else
+            WebSocket(link, TEXT if self._format == "json" else BINARY))
         self._last_request = 0
         self.id = 0
 
