@@ -82,7 +82,7 @@ std::optional<std::string> InputLines::next_line() {
   while (end == std::string::npos && !has_ended_) {
     buffer_.erase(0, std::exchange(start_, 0));
     const std::size_t searched = buffer_.size();
-    if (searched > max_input_bytes) throw UsageError("longer than 16 MiB");
+    if (searched > max_input_bytes) break;
     std::array<char, 64 << 10> chunk;
     // Whoever shares the descriptor may have made it non-blocking.
     pollfd input{.fd = STDIN_FILENO, .events = POLLIN};
@@ -96,6 +96,7 @@ std::optional<std::string> InputLines::next_line() {
   }
   if (start_ >= buffer_.size()) return std::nullopt;
   end = std::min(end, buffer_.size());
+  if (end - start_ > max_input_bytes) throw UsageError("longer than 16 MiB");
   const std::size_t start = std::exchange(start_, end + 1);
   return buffer_.substr(start, end - start);
 }

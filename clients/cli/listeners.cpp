@@ -7,13 +7,6 @@
 #include "clients/cli/commands.hpp"
 
 namespace weir::cli {
-namespace {
-
-ErrorHandler ending(Run& run) {
-  return [&run](const Error& error) { run.fail(std::make_exception_ptr(error)); };
-}
-
-}  // namespace
 
 void subscribe(Run& run, BlockingClient& client) {
   const Settings& settings = run.settings();
@@ -37,7 +30,7 @@ void subscribe(Run& run, BlockingClient& client) {
                     .retained = settings.is_retained,
                     .since = settings.since,
                     .on_gap = on_gap,
-                    .on_end = ending(run)})
+                    .on_end = run.on_end()})
         .detach();
     names += (names.empty() ? "" : ", ") + topic;
   }
@@ -60,7 +53,7 @@ void receive(Run& run, BlockingClient& client) {
   };
   // One at a time, so that no message is taken that will not be printed. The lease outlasts a
   // pager.
-  const ReadOptions options{.prefetch = 1, .lease = std::chrono::hours(1), .on_end = ending(run)};
+  const ReadOptions options{.prefetch = 1, .lease = std::chrono::hours(1), .on_end = run.on_end()};
   run.expect_answer();
   client.async().read(channel, on_message, options,
                       [&run, reader, channel](const std::exception_ptr& failure, Reader opened) {

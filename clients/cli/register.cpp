@@ -151,13 +151,13 @@ void register_command(Run& run, BlockingClient& client) {
   run.at_end([crew] { crew->end(); });
   run.expect_answer();
   client
-      .register_procedure(
-          settings.words[0], [crew](const Invocation& invocation) { crew->take(invocation); },
-          {.match = settings.match,
-           .invoke = settings.invoke,
-           .concurrency = settings.concurrency,
-           .on_end = [&run](const Error& error) { run.fail(std::make_exception_ptr(error)); },
-           .extra = settings.options})
+      .register_procedure(settings.words[0],
+                          [crew](const Invocation& invocation) { crew->take(invocation); },
+                          {.match = settings.match,
+                           .invoke = settings.invoke,
+                           .concurrency = settings.concurrency,
+                           .on_end = run.on_end(),
+                           .extra = settings.options})
       .detach();
   run.start_listening("registered " + settings.words[0]);
 }

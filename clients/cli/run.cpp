@@ -11,6 +11,8 @@
 #include <csignal>
 #include <system_error>
 
+#include "flow/digits.hpp"
+
 namespace weir::cli {
 namespace {
 
@@ -60,14 +62,13 @@ std::string describe_failure(const Error& error) {
 }  // namespace
 
 void complain(std::string_view text) {
-  constexpr std::string_view hex = "0123456789abcdef";
   std::string line = "weirctl: ";
   for (const char character : text) {
     const auto byte = static_cast<unsigned char>(character);
     if (byte >= ' ' && byte != 0x7F) {
       line += character;
     } else {
-      line += {'\\', 'x', hex[byte >> 4], hex[byte & 15]};
+      flow::append_hex(line += "\\x", byte);
     }
   }
   write_all(STDERR_FILENO, line + '\n');
@@ -130,6 +131,10 @@ void Run::fail(const std::exception_ptr& failure) {
   } catch (const std::exception& error) {
     finish(Exit::refused, error.what());
   }
+}
+
+ErrorHandler Run::on_end() {
+  return [this](const Error& error) { fail(std::make_exception_ptr(error)); };
 }
 
 void Run::set_deadline(Duration span) {

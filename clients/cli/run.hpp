@@ -37,6 +37,8 @@ class Run {
   // The first of these decides.
   void finish(Exit exit, std::string_view complaint = {});
   void fail(const std::exception_ptr& failure);
+  // Fails the run when the router ends a subscription, registration or reader.
+  ErrorHandler on_end();
   bool is_over() const { return is_over_; }
 
   // Times out unless the router answers soon. Each call starts anew.

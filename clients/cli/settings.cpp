@@ -10,6 +10,7 @@
 
 #include "clients/cli/help.hpp"
 #include "clients/cli/input.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::cli {
@@ -41,14 +42,12 @@ Reading into_text(std::string& target) {
 template <class Number, class Target>
 Reading into_number(Target& target, Number least, Number most) {
   return [&target, least, most](const std::string& text) {
-    Number number = 0;
-    const char* last = text.data() + text.size();
-    const auto [end, error] = std::from_chars(text.data(), last, number);
-    if (error != std::errc() || end != last || number < least || number > most) {
+    const auto number = flow::parse_number<Number>(text);
+    if (!number || *number < least || *number > most) {
       throw UsageError("'" + text + "' is not a whole number from " + std::to_string(least) +
                        " to " + std::to_string(most));
     }
-    target = number;
+    target = *number;
   };
 }
 

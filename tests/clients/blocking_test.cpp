@@ -64,6 +64,19 @@ TEST(AnyRouter, ARestartGivesAGapAndRestoresEverything) {
   EXPECT_EQ(seen.take(), "after");
 }
 
+TEST(Weir, AnErrorWithoutAUriCostsOnlyItsCall) {
+  BlockingClient client(direct(), quick());
+  const Id session = client.session().id;
+  const auto fail =
+      client.register_procedure("app.fail", [](const std::string& uri) { throw Error(uri); });
+  for (const char* uri : {"it went wrong", "", "app..error"}) {
+    const Error error = error_of([&] { return client.call("app.fail", args(uri)); });
+    EXPECT_EQ(error.uri(), "wamp.error.runtime_error");
+    EXPECT_EQ(error.arguments(), args(uri));
+  }
+  EXPECT_EQ(client.session().id, session);
+}
+
 TEST(Weir, AHandleThatGoesWaitsForItsRunningHandler) {
   Inbox<int> begun;
   std::atomic<bool> has_ended = false;

@@ -126,7 +126,7 @@ def test_bad_input_names_its_cause(ctl):
         (["publish", "a"], b'1\n{"a": \n', "line 2: bad JSON"),
         (["publish", "a"], "1\n".encode("utf-16"), "UTF-16"),
         (["publish", "a"], b"caf\xe9\n", "not UTF-8"),
-        (["publish", "a"], b"x" * (17 << 20), "16 MiB"),
+        (["publish", "a"], b"x" * (16 << 20) + b"x\n", "16 MiB"),
         (["publish", "a", "--tmeout", "1"], None, "no option --tmeout"),
         (["publish", "a", "--timeout", "soon"], None, "not a time"),
         (["publish", "a", "--args", "1"], None, "expected a list"),

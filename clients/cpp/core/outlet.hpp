@@ -36,7 +36,6 @@ class Outlet {
         [done = std::move(done), error] { done(std::make_exception_ptr(error), Result()...); });
   }
 
-  bool has_work() const { return !queue_.empty(); }
   void run();
 
  private:

@@ -3,11 +3,24 @@
 #include "clients/cpp/core/coding.hpp"
 #include "clients/cpp/core/core.hpp"
 #include "clients/cpp/core/errors.hpp"
+#include "net/utf8.hpp"
 
 namespace weir::client {
 namespace {
 
+// By the spec's loose rule, and the broker's default for the size.
+bool is_error_uri(std::string_view uri) {
+  constexpr std::size_t uri_bytes = 1024;
+  return !uri.empty() && uri.size() <= uri_bytes && net::is_utf8(uri) && !uri.starts_with('.') &&
+         !uri.ends_with('.') && uri.find("..") == std::string_view::npos &&
+         uri.find_first_of("# \t\n\v\f\r") == std::string_view::npos;
+}
+
 wamp::Message invocation_error(wamp::Format format, Id invocation, const Error& error) {
+  // A router would end the session over it, and with that every other call.
+  if (!is_error_uri(error.uri())) {
+    return invocation_error(format, invocation, {errors::runtime_error, error.what()});
+  }
   return {.type = wamp::Type::error,
           .request_type = wamp::Type::invocation,
           .request = invocation,

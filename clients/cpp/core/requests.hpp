@@ -52,7 +52,7 @@ class Requests {
   // Fails what was sent, since it may have taken effect. The rest waits for the next session.
   void lose(const Error& cause);
   // Refuses new requests. `on_drained` is called once all that waited has been sent.
-  void stop(const Error& cause, std::function<void()> on_drained = {});
+  void stop(const Error& cause, std::function<void()> on_drained);
   // Fails all requests, now and later.
   void close(const Error& cause);
 
