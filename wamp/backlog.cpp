@@ -19,24 +19,41 @@ std::size_t size_of(const Backlog::Item& item) {
 
 }  // namespace
 
+std::optional<Backlog::Place> Backlog::Line::first_of(Id subscription) const {
+  const auto found = by_subscription_.lower_bound({subscription, 0});
+  if (found == by_subscription_.end() || found->first != subscription) return std::nullopt;
+  return found->second;
+}
+
+Backlog::Place Backlog::Line::add(Item item) {
+  by_subscription_.emplace_hint(by_subscription_.end(), item.subscription, ++last_);
+  items_.emplace_hint(items_.end(), last_, std::move(item));
+  return last_;
+}
+
+Backlog::Item Backlog::Line::take(Place place) {
+  Item item = std::move(items_.extract(place).mapped());
+  by_subscription_.erase({item.subscription, place});
+  return item;
+}
+
 void Backlog::add_live(Item item) {
   live_bytes_ += size_of(item);
-  const auto place = live_.insert(live_.end(), std::move(item));
-  if (!is_replaceable(*place)) return;
-  auto key = std::pair(place->subscription, place->event->topic);
+  if (!is_replaceable(item)) {
+    live_.add(std::move(item));
+    return;
+  }
+  auto key = std::pair(item.subscription, item.event->topic);
   if (const auto older = latest_.find(key); older != latest_.end()) {
     take_live(older->second);
     flow::count(flow::Dropped::event_replaced);
   }
-  latest_.emplace(std::move(key), place);
+  latest_.emplace(std::move(key), live_.add(std::move(item)));
 }
 
 void Backlog::drop(Id subscription) {
-  replayed_.remove_if([&](const Item& item) { return item.subscription == subscription; });
-  for (auto place = live_.begin(); place != live_.end();) {
-    const auto current = place++;
-    if (current->subscription == subscription) take_live(current);
-  }
+  while (const auto place = replayed_.first_of(subscription)) replayed_.take(*place);
+  while (const auto place = live_.first_of(subscription)) take_live(*place);
 }
 
 bool Backlog::is_live_first() const {
@@ -54,15 +71,11 @@ const Backlog::Item* Backlog::front() const {
 }
 
 Backlog::Item Backlog::pop() {
-  if (is_live_first()) return take_live(live_.begin());
-  Item item = std::move(replayed_.front());
-  replayed_.pop_front();
-  return item;
+  return is_live_first() ? take_live(live_.first()) : replayed_.take(replayed_.first());
 }
 
-Backlog::Item Backlog::take_live(Items::iterator place) {
-  Item item = std::move(*place);
-  live_.erase(place);
+Backlog::Item Backlog::take_live(Place place) {
+  Item item = live_.take(place);
   live_bytes_ -= size_of(item);
   if (is_replaceable(item)) latest_.erase(std::pair(item.subscription, item.event->topic));
   return item;

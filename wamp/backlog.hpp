@@ -6,9 +6,10 @@
 #include <absl/container/flat_hash_map.h>
 
 #include <cstdint>
-#include <list>
+#include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 
@@ -25,6 +26,7 @@ class Backlog {
     // Null for a message that must not overtake the events before it.
     std::shared_ptr<const Event> event;
     std::unique_ptr<Message> message;
+    // Zero for a message.
     Id subscription = 0;
     bool names_topic = false;
     bool is_retained = false;
@@ -33,7 +35,7 @@ class Backlog {
 
   // An event on a `latest` topic replaces the one that waits for the same subscription.
   void add_live(Item item);
-  void add_replayed(Item item) { replayed_.push_back(std::move(item)); }
+  void add_replayed(Item item) { replayed_.add(std::move(item)); }
   void drop(Id subscription);
 
   // The next in order; null if there is none, or if the replay may yet bring an earlier one.
@@ -56,16 +58,32 @@ class Backlog {
   bool awaits_verdict = false;
 
  private:
-  using Items = std::list<Item>;
+  using Place = std::uint64_t;
+
+  // Items in order. Those of one subscription are found without a walk past the others.
+  class Line {
+   public:
+    bool empty() const { return items_.empty(); }
+    Place first() const { return items_.begin()->first; }
+    const Item& front() const { return items_.begin()->second; }
+    std::optional<Place> first_of(Id subscription) const;
+    Place add(Item item);
+    Item take(Place place);
+
+   private:
+    Place last_ = 0;
+    std::map<Place, Item> items_;
+    std::set<std::pair<Id, Place>> by_subscription_;
+  };
 
   bool is_live_first() const;
-  Item take_live(Items::iterator place);
+  Item take_live(Place place);
 
-  Items live_;
-  Items replayed_;
+  Line live_;
+  Line replayed_;
   std::size_t live_bytes_ = 0;
   std::uint64_t replayed_upto_ = replay_done;
-  absl::flat_hash_map<std::pair<Id, std::string>, Items::iterator> latest_;
+  absl::flat_hash_map<std::pair<Id, std::string>, Place> latest_;
   absl::flat_hash_map<std::pair<Action, std::string>, bool> verdicts_;
 };
 

@@ -15,7 +15,7 @@ namespace weir::wamp {
 class Delivery {
  public:
   // Encodings that are not WAMP's.
-  enum class Custom : std::uint8_t { event_stream = format_count, plain_text, plain_binary };
+  enum class Custom : std::uint8_t { event_stream = format_count, plain_text };
 
   // Of several, the first.
   const Event& event() const { return *event_; }
@@ -74,7 +74,7 @@ class Delivery {
   bool names_topic_ = false;
   bool is_retained_ = false;
   unsigned built_ = 0;
-  std::array<flow::Broadcast, format_count + 3> slots_;
+  std::array<flow::Broadcast, format_count + 2> slots_;
 };
 
 }  // namespace weir::wamp

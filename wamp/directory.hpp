@@ -84,6 +84,7 @@ class Directory {
     return found.empty() ? nullptr : static_cast<Entry*>(found.front());
   }
 
+  bool has_patterns() const { return !prefixes_.empty() || !wildcards_.empty(); }
   const absl::flat_hash_map<Id, std::unique_ptr<Entry>>& all() const { return by_id_; }
 
  private:

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "wamp/footprint.hpp"
+
 namespace weir::wamp {
 namespace {
 
@@ -39,9 +41,7 @@ bool Recipients::admits_user(const Identity& identity) const {
 
 std::size_t Event::size_bytes() const {
   std::size_t bytes = sizeof(Event) + topic.size() + (series ? series->cost() : payload.size());
-  for (const auto& [key, value] : details) {
-    bytes += sizeof(Dict::Entry) + (value.text() != nullptr ? value.text()->size() : 0);
-  }
+  if (!details.empty()) bytes += footprint_of(details);
   if (!recipients) return bytes;
   const Recipients& lists = *recipients;
   return bytes + sizeof lists + size_of(lists.eligible) + size_of(lists.eligible_authid) +

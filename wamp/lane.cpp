@@ -11,6 +11,8 @@
 namespace weir::wamp {
 namespace {
 
+constexpr std::size_t singles_between_tries = 16384;
+
 // Keeps the room that ordinary batches need, and gives back what a burst took.
 template <class Item>
 void clear(std::vector<Item>& items) {
@@ -62,6 +64,7 @@ bool Lane::add_to_series(Session* session, std::string_view topic, const Payload
 // It follows an event of its own, by which the router judges the rest.
 bool Lane::begin_series(const PayloadView& payload) {
   const Request& last = requests_.back();
+  if (!is_worth_packing(last)) return false;
   auto series = std::make_unique<Series>(payload.format, last.message.uri.size());
   if (!series->add(payload)) return false;
   Message publish{.type = Type::publish, .request = last.message.request, .uri = last.message.uri};
@@ -69,6 +72,17 @@ bool Lane::begin_series(const PayloadView& payload) {
   requests_.emplace_back(Request::Kind::message, session, std::move(publish)).series =
       std::move(series);
   return true;
+}
+
+// Only a guess, which spares a copy where the router would take the events one by one.
+bool Lane::is_worth_packing(const Request& first) {
+  const Identity* identity = first.session->peer->identity();
+  if (identity != nullptr && identity->permissions && !identity->permissions->role().is_steady()) {
+    return false;
+  }
+  if (singles_left_ == 0 || first.message.uri != single_topic_) return true;
+  --singles_left_;
+  return false;
 }
 
 void Lane::schedule() {
@@ -115,7 +129,11 @@ void Lane::exchange() {
     router_.run_deferred();
   }
   backlog_limit_bytes_ = router_.limits().backlog_bytes;
-  router_.post().collect(index_, mailbag_);
+  PostOffice& post = router_.post();
+  for (Session* sender : post.held_for(index_)) router_.sessions().on_collected(*sender);
+  post.collect(index_, mailbag_);
+  // Those senders go on once this mail is out of the way.
+  if (!router_.deferred_.empty()) post.wake(index_);
   if (const auto due = router_.clock().next_due()) {
     timer_.start_at(*due);
   } else {
@@ -129,8 +147,7 @@ void Lane::decide(Request& request) {
   switch (request.kind) {
     case Request::Kind::open: return sessions.open(session);
     case Request::Kind::message:
-      if (!request.series) return sessions.receive(session, request.message);
-      return sessions.receive(session, request.message, std::move(request.series));
+      return request.series ? decide_series(request) : sessions.receive(session, request.message);
     case Request::Kind::leave: return sessions.close(session);
     case Request::Kind::replay:
       if (session.realm != nullptr) session.realm->topics().replays().step(session);
@@ -147,6 +164,14 @@ void Lane::decide(Request& request) {
     case Request::Kind::probed: session.is_probed = false; break;
   }
   Sessions::update_congestion(session);
+}
+
+void Lane::decide_series(Request& request) {
+  Session& session = *request.session;
+  if (router_.sessions().receive(session, request.message, std::move(request.series))) return;
+  if (session.realm == nullptr || session.realm->topics().takes_series(request.message.uri)) return;
+  single_topic_ = std::move(request.message.uri);
+  singles_left_ = singles_between_tries;
 }
 
 void Lane::hand_out(Mail& mail, Message*& next_message) {
@@ -169,6 +194,11 @@ void Lane::hand_out(Mail& mail, Message*& next_message) {
 void Lane::hand_to(Peer& peer, const Mail& mail, Message* message) {
   switch (mail.kind) {
     case Mail::Kind::message: return peer.on_message(*message);
+    case Mail::Kind::message_after_events:
+      return peer.is_backlogged_ ? add_to_backlog(peer, mail, message) : peer.on_message(*message);
+    case Mail::Kind::left:
+      if (peer.backlog_) backlog_of(peer).drop(0);
+      return;
     case Mail::Kind::hold:
     case Mail::Kind::release: return peer.on_hold(mail.kind == Mail::Kind::hold);
     case Mail::Kind::probe: return enqueue(Request::Kind::probed, mail.session);

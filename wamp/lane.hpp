@@ -10,6 +10,7 @@
 #include <functional>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "flow/clock.hpp"
@@ -79,9 +80,11 @@ class Lane {
   // Takes a PUBLISH without options, if the last request is another like it.
   bool add_to_series(Session* session, std::string_view topic, const PayloadView& payload);
   bool begin_series(const PayloadView& payload);
+  bool is_worth_packing(const Request& first);
   void schedule();
   void exchange();
   void decide(Request& request);
+  void decide_series(Request& request);
   void hand_out(Mail& mail, Message*& next_message);
   void hand_to(Peer& peer, const Mail& mail, Message* message);
 
@@ -110,6 +113,9 @@ class Lane {
   bool is_flushing_ = false;
   bool must_repeat_ = false;
   std::vector<Request> requests_;
+  // The last topic that took no series, and how many of its events go singly before the next try.
+  std::string single_topic_;
+  std::size_t singles_left_ = 0;
   Mailbag mailbag_;
   absl::flat_hash_map<Id, absl::flat_hash_set<Session*>> audiences_;
   absl::flat_hash_set<Session*> backlogged_;

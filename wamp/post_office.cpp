@@ -1,11 +1,15 @@
 #include "wamp/post_office.hpp"
 
+#include <algorithm>
+
+#include "wamp/footprint.hpp"
 #include "wamp/session.hpp"
 
 namespace weir::wamp {
 namespace {
 
 constexpr std::size_t full_box_bytes = 8 << 20;
+constexpr std::size_t buried_box_bytes = 4 * full_box_bytes;
 // A peer reports congestion only after it has written. Without a probe, a burst from many senders
 // could pass a reader's whole limit before the router heard of it.
 constexpr std::size_t probe_after_bytes = 1 << 20;
@@ -38,7 +42,7 @@ void PostOffice::send(Session& session, Type type, Id request, Id id, Payload&& 
 }
 
 void PostOffice::add_mail(Session& session, Mail::Kind kind, const Message& message) {
-  const std::size_t bytes = sizeof(Message) + message.payload.size();
+  const std::size_t bytes = footprint_of(message);
   Mail& mail = boxes_[session.lane].bag.mails.emplace_back();
   mail.kind = kind;
   mail.session = &session;
@@ -54,6 +58,8 @@ void PostOffice::add_mail(Session& session, Mail::Kind kind, const Message& mess
 void PostOffice::send(Session& session, Mail&& mail) {
   if (session.lane == Session::no_lane) return;
   mail.session = &session;
+  // One SUBSCRIBE may bring all that the realm retains. The payloads are kept there anyway.
+  if (mail.kind == Mail::Kind::retained) charge(session.lane, sizeof(Event));
   boxes_[session.lane].bag.mails.push_back(std::move(mail));
 }
 
@@ -63,7 +69,7 @@ void PostOffice::send_event(std::size_t lane, Id subscription, bool names_topic,
                                     .names_topic = names_topic,
                                     .subscription = subscription,
                                     .attachment = event});
-  charge(lane, sizeof(Event) + (event->series ? event->series->cost() : event->payload.size()));
+  charge(lane, event->size_bytes());
 }
 
 void PostOffice::hold(Session& session) {
@@ -94,6 +100,10 @@ void PostOffice::forget(Session& session) {
   send(session, {.kind = Mail::Kind::forget});
 }
 
+bool PostOffice::is_buried() const {
+  return std::ranges::any_of(boxes_, [](const Box& box) { return box.bytes >= buried_box_bytes; });
+}
+
 void PostOffice::collect(std::size_t lane, Mailbag& bag) {
   Box& own = boxes_[lane];
   for (Session* session : own.held) {
@@ -104,11 +114,14 @@ void PostOffice::collect(std::size_t lane, Mailbag& bag) {
   std::swap(own.bag, bag);
   own.bytes = 0;
   own.is_awake = false;
-  for (Box& box : boxes_) {
-    if (box.bag.mails.empty() || box.is_awake || !box.wake) continue;
-    box.is_awake = true;
-    box.wake();
+  for (std::size_t other = 0; other < boxes_.size(); ++other) {
+    if (!boxes_[other].bag.mails.empty()) wake(other);
   }
+}
+
+void PostOffice::wake(std::size_t lane) {
+  Box& box = boxes_[lane];
+  if (box.wake && !std::exchange(box.is_awake, true)) box.wake();
 }
 
 }  // namespace weir::wamp

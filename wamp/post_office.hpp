@@ -31,6 +31,7 @@ struct Mail {
     unlisten,
     hold,
     release,
+    left,       // it has said GOODBYE, so what waits behind its events is void
     dismissed,  // no message or event follows the last word
     probe,      // answer once all before it is written
     forget,     // the last mail for a session: free it
@@ -75,9 +76,15 @@ class PostOffice {
   void end_sender() { sender_ = nullptr; }
   Session* sender() const { return sender_; }
   void forget(Session& session);
+  // A box holds so much that even what held senders have sent already should wait.
+  bool is_buried() const;
+  // The senders that the lane's next collect() releases.
+  const std::vector<Session*>& held_for(std::size_t lane) const { return boxes_[lane].held; }
 
   // Swaps the lane's mail into the empty `bag`, and wakes the other lanes that have some.
   void collect(std::size_t lane, Mailbag& bag);
+  // Has the lane flush once more, whether or not it has mail.
+  void wake(std::size_t lane);
 
  private:
   struct Box {

@@ -114,9 +114,9 @@ bool Realm::admit(Session& session, Message& message) {
 bool Realm::takes_series(const Session& session, const Message& publish) const {
   const std::string& topic = publish.uri;
   return (!session.identity->permissions || gate_->has_plain_precedent(session, publish)) &&
-         topic.size() <= router_.limits().uri_bytes && is_valid_uri(topic, Match::exact) &&
-         !is_reserved(topic) && session.publishing != Session::Publishing::durable &&
-         topics_->takes_series(topic);
+         topic.size() <= longest_uri(router_.limits().uri_bytes) &&
+         is_valid_uri(topic, Match::exact) && !is_reserved(topic) &&
+         session.publishing != Session::Publishing::durable && topics_->takes_series(topic);
 }
 
 void Realm::handle(Session& session, Message& message, const Clearance& clearance) {

@@ -1,4 +1,4 @@
-// The two ways in which the router turns a message down.
+// The two ways in which the router turns a message down, and the URIs that say why.
 #pragma once
 
 #include <stdexcept>
@@ -59,5 +59,13 @@ inline constexpr auto rate_limited = "weir.error.rate_limited";
 inline constexpr auto storage_failed = "weir.error.storage_failed";
 inline constexpr auto slow_reader = "weir.error.slow_reader";
 }  // namespace errors
+
+// For GOODBYE.
+namespace reasons {
+inline constexpr auto close_realm = "wamp.close.close_realm";
+inline constexpr auto goodbye_and_out = "wamp.close.goodbye_and_out";
+inline constexpr auto killed = "wamp.close.killed";
+inline constexpr auto system_shutdown = "wamp.close.system_shutdown";
+}  // namespace reasons
 
 }  // namespace weir::wamp

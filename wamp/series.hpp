@@ -37,12 +37,17 @@ class Series {
 
   template <class Visit>
   void for_each(const Visit& visit) const {
-    const char* const end = buffer_.data() + size_;
-    for (const char* at = buffer_.data(); at != end;) {
+    for_each_in(format_, packed(), visit);
+  }
+  // Walks the packed() of a series where it lies. It must be whole.
+  template <class Visit>
+  static void for_each_in(Format format, std::string_view packed, const Visit& visit) {
+    const char* const end = packed.data() + packed.size();
+    for (const char* at = packed.data(); at != end;) {
       const std::string_view args(at + 4, size_at(at));
       const std::string_view kwargs(args.end(), size_at(at + 2));
       at = kwargs.end();
-      visit(PayloadView{args, kwargs, format_});
+      visit(PayloadView{args, kwargs, format});
     }
   }
 

@@ -1,7 +1,11 @@
 #include "wamp/sessions.hpp"
 
+#include <algorithm>
+
+#include "flow/counters.hpp"
 #include "wamp/auth/gate.hpp"
 #include "wamp/cluster/cluster.hpp"
+#include "wamp/footprint.hpp"
 #include "wamp/login/authentication.hpp"
 #include "wamp/pubsub/topics.hpp"
 #include "wamp/realm.hpp"
@@ -12,7 +16,9 @@ namespace {
 // Past this, a parked session's connection is no longer read.
 constexpr std::size_t waiting_bytes = 256 << 10;
 
-std::size_t size_of(const Message& message) { return sizeof message + message.payload.size(); }
+bool is_farewell(const Message& message) {
+  return message.type == Type::goodbye || message.type == Type::abort;
+}
 
 // Null in an open realm. Throws Refusal.
 std::shared_ptr<const Permissions> permissions_for(const Realm& realm, const Identity& identity,
@@ -49,19 +55,20 @@ void Sessions::open(Session& session) {
 void Sessions::receive(Session& session, Message& message) {
   if (!session.has_waiting && handle(session, message)) return;
   Waiting& waiting = *waiting_.at(&session);
-  waiting.bytes += size_of(message);
+  waiting.bytes += footprint_of(message);
   waiting.messages.push_back(std::move(message));
   if (waiting.bytes > waiting_bytes && !std::exchange(waiting.is_held, true)) {
     router_.post().hold(session);
   }
 }
 
-void Sessions::receive(Session& session, Message& publish, std::unique_ptr<Series> series) {
+bool Sessions::receive(Session& session, Message& publish, std::unique_ptr<Series> series) {
   if (!session.has_waiting && session.state == Session::State::joined &&
       session.realm->takes_series(session, publish)) {
     router_.post().begin_sender(session);
     session.realm->topics().publish(session, std::move(publish.uri), std::move(series));
-    return router_.post().end_sender();
+    router_.post().end_sender();
+    return true;
   }
   series->for_each([&](const PayloadView& payload) {
     Message one = publish;
@@ -69,6 +76,7 @@ void Sessions::receive(Session& session, Message& publish, std::unique_ptr<Serie
     receive(session, one);
     router_.run_deferred();
   });
+  return false;
 }
 
 bool Sessions::handle(Session& session, Message& message) {
@@ -85,6 +93,8 @@ bool Sessions::handle(Session& session, Message& message) {
               {realm, {.authid = "weir", .authrole = "trusted", .authmethod = "internal"}});
     } else if (session.state == Session::State::unjoined) {
       authentication_->receive(session, message);
+    } else if (message.type == Type::publish && message.details["acknowledge"].boolean() != true) {
+      flow::count(flow::Dropped::event_refused);
     }
   } catch (const Violation& violation) {
     abort(session, errors::protocol_violation, violation.what());
@@ -94,11 +104,13 @@ bool Sessions::handle(Session& session, Message& message) {
 }
 
 bool Sessions::handle_joined(Session& session, Message& message) {
-  if (message.type != Type::goodbye && message.type != Type::abort) {
+  if (!is_farewell(message)) {
+    if (session.is_held_for_mail && waits_for_collection(session, message)) return false;
     return session.realm->admit(session, message);
   }
   session.state = Session::State::dismissed;
   leave_realm(session);
+  router_.post().send(session, {.kind = Mail::Kind::left});
   if (message.type == Type::goodbye) {
     router_.post().send(session, Message{.type = Type::goodbye, .uri = reasons::goodbye_and_out});
   }
@@ -106,6 +118,21 @@ bool Sessions::handle_joined(Session& session, Message& message) {
   session.state = Session::State::unjoined;
   open(session);
   return true;
+}
+
+// A hold stops only the reading. Each request that has been read may still bring many times its
+// size: an event for each pattern that matches, all retained events, or megabytes of history.
+bool Sessions::waits_for_collection(Session& session, const Message& message) {
+  const Type type = message.type;
+  const bool is_request = type == Type::publish || type == Type::subscribe || type == Type::call;
+  if (!is_request || !router_.post().is_buried()) return false;
+  park(session);
+  waiting_.at(&session)->awaits_collection = true;
+  return true;
+}
+
+void Sessions::on_collected(Session& session) {
+  if (session.has_waiting && waiting_.at(&session)->awaits_collection) resume(session);
 }
 
 bool Sessions::welcome(Session& session, Login login) {
@@ -167,7 +194,8 @@ void Sessions::park(Session& session) {
 
 void Sessions::resume(Session& session) {
   if (!session.has_waiting) return;
-  waiting_.at(&session)->is_parked = false;
+  Waiting& waiting = *waiting_.at(&session);
+  waiting.is_parked = waiting.awaits_collection = false;
   router_.defer([this, &session] { work_off(&session); });
 }
 
@@ -177,7 +205,7 @@ void Sessions::work_off(Session* session) {
   if (found == waiting_.end()) return;
   Waiting& waiting = *found->second;
   while (!waiting.is_parked && !waiting.messages.empty()) {
-    const std::size_t bytes = size_of(waiting.messages.front());
+    const std::size_t bytes = footprint_of(waiting.messages.front());
     if (!handle(*session, waiting.messages.front())) break;
     waiting.bytes -= bytes;
     waiting.messages.pop_front();
@@ -208,8 +236,11 @@ void Sessions::update_congestion(Session& session) {
 void Sessions::close(Session& session) {
   if (session.has_waiting && session.state == Session::State::joined) {
     Waiting& waiting = *waiting_.at(&session);
-    std::erase_if(waiting.messages, [](const Message& one) { return one.type != Type::publish; });
-    if (!waiting.messages.empty()) {
+    std::deque<Message>& messages = waiting.messages;
+    // What follows a GOODBYE is another session's, and may be meant for another realm.
+    messages.erase(std::ranges::find_if(messages, is_farewell), messages.end());
+    std::erase_if(messages, [](const Message& one) { return one.type != Type::publish; });
+    if (!messages.empty()) {
       waiting.is_closed = true;
       return session.realm->detach(session);
     }

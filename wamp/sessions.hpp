@@ -9,19 +9,13 @@
 #include <string_view>
 
 #include "wamp/login/login.hpp"
+#include "wamp/refusal.hpp"
 #include "wamp/router.hpp"
 #include "wamp/session.hpp"
 
 namespace weir::wamp {
 
 class Authentication;
-
-namespace reasons {
-inline constexpr auto goodbye_and_out = "wamp.close.goodbye_and_out";
-inline constexpr auto killed = "wamp.close.killed";
-inline constexpr auto close_realm = "wamp.close.close_realm";
-inline constexpr auto system_shutdown = "wamp.close.system_shutdown";
-}  // namespace reasons
 
 class Sessions {
  public:
@@ -30,8 +24,8 @@ class Sessions {
 
   void open(Session& session);
   void receive(Session& session, Message& message);
-  // A PUBLISH like this one for each payload.
-  void receive(Session& session, Message& publish, std::unique_ptr<Series> series);
+  // A PUBLISH like this one for each payload. Says whether they passed as one.
+  bool receive(Session& session, Message& publish, std::unique_ptr<Series> series);
   static void update_congestion(Session& session);
   // The peer has gone.
   void close(Session& session);
@@ -45,6 +39,8 @@ class Sessions {
   // The session's next messages wait, in order, until resume(). Neither calls back.
   void park(Session& session);
   void resume(Session& session);
+  // The mail for which the session is held is about to be collected.
+  void on_collected(Session& session);
 
   // Says GOODBYE to joined sessions. All are told before any leaves, so that none of them hears
   // of the others' leaving. An empty text is left out.
@@ -67,6 +63,7 @@ class Sessions {
     std::size_t bytes = 0;
     bool is_parked = true;
     bool is_held = false;
+    bool awaits_collection = false;
     // The peer has gone, but events that it published before are still to be sent.
     bool is_closed = false;
   };
@@ -74,6 +71,7 @@ class Sessions {
   // Says whether the message is done with, or must be tried again after resume().
   bool handle(Session& session, Message& message);
   bool handle_joined(Session& session, Message& message);
+  bool waits_for_collection(Session& session, const Message& message);
   void work_off(Session* session);
   void stop_waiting(Session& session);
   void set_identity(Session& session, Identity identity);

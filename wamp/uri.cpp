@@ -1,6 +1,5 @@
 #include "wamp/uri.hpp"
 
-#include <algorithm>
 #include <array>
 
 #include "wamp/refusal.hpp"
@@ -50,8 +49,7 @@ bool is_valid_uri(std::string_view uri, Match match) {
 }
 
 void check_uri(std::string_view uri, Match match, std::size_t limit_bytes) {
-  // History keeps a topic's size in 16 bits.
-  limit_bytes = std::min<std::size_t>(limit_bytes, 0xffff);
+  limit_bytes = longest_uri(limit_bytes);
   if (uri.size() > limit_bytes) {
     throw Refusal(errors::invalid_uri,
                   "a URI may have " + std::to_string(limit_bytes) + " bytes at most");

@@ -16,6 +16,10 @@ std::optional<Match> match_named(std::string_view name);
 
 // The spec's loose rule: no whitespace or '#', and empty components only in patterns.
 bool is_valid_uri(std::string_view uri, Match match = Match::exact);
+// What check_uri() allows of a limit. History keeps a topic's size in 16 bits.
+inline std::size_t longest_uri(std::size_t limit_bytes) {
+  return limit_bytes < 0xffff ? limit_bytes : 0xffff;
+}
 // Throws Refusal.
 void check_uri(std::string_view uri, Match match, std::size_t limit_bytes);
 

@@ -7,6 +7,7 @@
 #include "broker/routes/route.hpp"
 #include "wamp/codec/message.hpp"
 #include "wamp/identity.hpp"
+#include "wamp/refusal.hpp"
 
 namespace weir::broker {
 
@@ -27,7 +28,7 @@ wamp::Payload explanation_of(const wamp::Message& farewell);
 // Names a session, which may not have joined, in the log.
 std::string describe(const wamp::Identity* identity);
 
-inline constexpr auto shutdown_reason = "wamp.close.system_shutdown";
+inline constexpr auto shutdown_reason = wamp::reasons::system_shutdown;
 inline constexpr auto too_large_error = "wamp.error.payload_size_exceeded";
 
 }  // namespace weir::broker

@@ -21,7 +21,7 @@ void SessionTally::open(const wamp::Identity* who) {
 
 void SessionTally::end(std::string_view reason, const wamp::Identity* who) {
   // After the client's own GOODBYE, the connection may carry another session.
-  const State next = reason == "wamp.close.goodbye_and_out" ? State::unjoined : State::ended;
+  const State next = reason == wamp::reasons::goodbye_and_out ? State::unjoined : State::ended;
   const State before = std::exchange(state_, next);
   if (before == State::ended) return;
   const bool had_joined = before == State::joined;

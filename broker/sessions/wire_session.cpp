@@ -110,7 +110,7 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
       case Type::goodbye:
         tally_.hear(message, identity());
         is_joined_ = false;
-        if (message.uri != "wamp.close.goodbye_and_out") close(message);
+        if (message.uri != wamp::reasons::goodbye_and_out) close(message);
         break;
       default: break;
     }

@@ -52,6 +52,27 @@ class Dealer : public testing::Test {
   int last_request = 0;
 };
 
+TEST_F(Dealer, ACallThatIsReroutedGetsBackTheTimeoutThatWasForwarded) {
+  Client& forwarded = callee(R"("invoke":"first","forward_timeout":true)");
+  callee(R"("invoke":"first")");
+  call(1, R"("timeout":200)");
+  rig.advance(1s);
+  forwarded.send(R"([8,68,1,{},"wamp.error.unavailable"])");
+  EXPECT_EQ(caller.heard(), "");
+  rig.advance(200ms);
+  EXPECT_EQ(caller.heard(), error(errors::timeout));
+}
+
+TEST_F(Dealer, TheOptionsOfAWaitingCallCountTowardsItsQueue) {
+  rig.with_router([](Router& router) { router.set_limits({.queued_call_bytes = 4000}); });
+  callee().congest(true);
+  const std::string options =
+      R"("enc_algo":"cryptobox","enc_key":")" + std::string(4000, 'k') + '"';
+  call(1, options);
+  call(2, options);
+  EXPECT_EQ(caller.heard(), error(errors::no_available_callee, 2));
+}
+
 TEST_F(Dealer, ResultsAndErrorsComeBack) {
   Client& service = callee();
   caller.send(R"([48,7,{},"p",[1],{"a":2}])");

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "tests/wamp/rig.hpp"
+#include "wamp/backlog.hpp"
 
 namespace weir::wamp {
 namespace {
@@ -158,6 +159,58 @@ TEST_F(Kept, TheCursorDoesNotOvertakeWaitingEvents) {
   EXPECT_EQ(client.heard(), "[36,1,0,{},[1]][50,2,{},[" + cursor() + "]]");
 }
 
+TEST_F(Kept, NoCursorFollowsGoodbye) {
+  const std::string goodbye = R"([6,{},"wamp.close.goodbye_and_out"])";
+  for (const bool is_behind : {false, true}) {
+    Client& client = rig.join();
+    client.ask(R"([32,1,{},"t"])");
+    client.pause_events(is_behind);
+    publish("t", 1);
+    client.heard();
+    client.post(R"([48,2,{},"weir.history.cursor"])");
+    client.send(R"([6,{},"wamp.close.normal"])");
+    client.pause_events(false);
+    rig.settle();
+    EXPECT_EQ(client.heard(), is_behind ? goodbye : "[50,2,{},[" + cursor() + "]]" + goodbye);
+  }
+}
+
+TEST_F(Kept, APageThatManySubscriptionsMatchIsReplayedWholeInSeveralSteps) {
+  const std::string start = cursor();
+  const std::string topic(200, 't');
+  publish(topic, 0);
+  for (int i = 0; i < 99; ++i) publisher.post(R"([16,1,{},")" + topic + R"(",[0]])");
+  rig.settle();
+  Client& client = rig.join();
+  for (std::size_t size = 1; size <= 200; ++size) {
+    client.post(since(start, topic.substr(0, size), "prefix"));
+  }
+  rig.settle();
+  EXPECT_EQ(client.inbox.size(), 200U + 200 * 100);
+}
+
+TEST_F(Kept, ALongSearchLetsOtherWorkIn) {
+  publisher.ask(R"([32,1,{},"t"])");
+  const Payload page = Payload::of({std::string(256 << 10, 'x')});
+  for (int i = 0; i < 20; ++i)
+    publisher.submit({.type = Type::publish, .uri = "u", .payload = page});
+  publish("t", 1);
+  publisher.send(R"([48,1,{},"wamp.subscription.get_events",[1]])");
+  EXPECT_TRUE(publisher.inbox.empty());
+  rig.advance(1ms);
+  EXPECT_EQ(publisher.take().payload.args().size(), 1U);
+}
+
+TEST_F(Kept, WithoutHistoryASeriesLeavesAGapUpToItsLastEvent) {
+  set({}, {.bytes = 0, .events = 0});
+  Client& reader = rig.join();
+  reader.ask(R"([32,1,{},"t"])");
+  for (int i = 0; i < 5; ++i) publisher.post(R"([16,1,{},"t",[0]])");
+  rig.settle();
+  EXPECT_EQ(resume(std::to_string(reader.inbox.at(3).request), "t"), "expired ");
+  EXPECT_EQ(resume(std::to_string(reader.inbox.at(4).request), "t"), "");
+}
+
 TEST_F(Kept, GetEventsAnswersInBothForms) {
   publisher.ask(R"([32,1,{"match":"prefix"},"t"])");
   publish("t.a", 1);
@@ -230,6 +283,44 @@ TEST_F(Kept, OnABlockTopicPublishersWaitUntilTheReaderMovesOrIsClosed) {
   rig.advance(30s);
   EXPECT_EQ(reader.take().uri, errors::slow_reader);
   EXPECT_FALSE(publisher.is_held);
+}
+
+TEST_F(Kept, UnsubscribingFromAnotherTopicBuysABlockingReaderNoTime) {
+  set({{.pattern = "t", .slow_readers = SlowReaders::block}});
+  Client& stalling = rig.join();
+  Client& leaving = rig.join();
+  stalling.ask(R"([32,1,{},"t"])");
+  stalling.ask(R"([32,2,{},"other"])");
+  stalling.congest(true);
+  publish("t", 1);
+  rig.advance(29s);
+  stalling.ask("[34,3,2]");
+  rig.advance(1s);
+  EXPECT_EQ(stalling.take().uri, errors::slow_reader);
+
+  leaving.send(R"([32,1,{},"t"])");
+  const Id subscription = leaving.take().id;
+  leaving.congest(true);
+  publish("t", 2, R"("acknowledge":true)");
+  leaving.ask("[34,2," + std::to_string(subscription) + ']');
+  EXPECT_EQ(publisher.heard(), "[17,1,0]");
+  rig.advance(30s);
+  EXPECT_EQ(leaving.heard(), "");
+}
+
+TEST(Backlog, DroppingASubscriptionLeavesTheOthersInOrder) {
+  Backlog backlog;
+  for (std::uint64_t sequence = 1; sequence <= 12; ++sequence) {
+    Backlog::Item item{.event = std::make_shared<const Event>(Event{.sequence = sequence}),
+                       .subscription = 1 + sequence % 3};
+    sequence <= 6 ? backlog.add_replayed(std::move(item)) : backlog.add_live(std::move(item));
+  }
+  backlog.drop(2);
+  backlog.drop(4);
+  std::string order;
+  while (backlog.front() != nullptr) order += std::to_string(backlog.pop().event->sequence) + ' ';
+  EXPECT_EQ(order, "2 3 5 6 8 9 11 12 ");
+  EXPECT_EQ(backlog.live_bytes(), 0U);
 }
 
 TEST(Backlog, ASubscriberPastItsLimitIsClosed) {

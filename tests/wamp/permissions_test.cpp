@@ -158,6 +158,68 @@ TEST_F(Guarded, ARoleFromCrossbarGetsNothingThatCrossbarLacks) {
             R"([33,1,1][36,1,0,{"gap":"weir.gap.not_allowed"}])");
 }
 
+TEST_F(Guarded, ForARoleFromCrossbarHistoryIsTheRightToCallGetEvents) {
+  Client& judge = authorizer();
+  const std::string request = R"([32,1,{"match":"prefix","since":)" +
+                              to_json(judge.call("weir.history.cursor")) + R"(},"a."])";
+  judge.send(R"([16,1,{},"a.b"])");
+  const Rule topics{"a.", Match::prefix, {subscribe}};
+  const Rule history{"wamp.subscription.get_events", Match::exact, {call}};
+  Client& with =
+      join({.name = "with", .rules = {topics, history}, .rule_choice = RuleChoice::crossbar});
+  with.send(request);
+  EXPECT_EQ(with.inbox.at(1).details["topic"], Value("a.b"));
+  EXPECT_EQ(with.call(history.pattern, "[1,10]").type(), Value::Type::list);
+  EXPECT_EQ(join({.name = "without", .rules = {topics}, .rule_choice = RuleChoice::crossbar})
+                .call(history.pattern, "[1,10]"),
+            Value(errors::not_authorized));
+
+  Client& asked =
+      join({.name = "asked", .rule_choice = RuleChoice::crossbar, .authorizer = "authorize"});
+  asked.send(request);
+  for (const char* topic : {"subscribe a.", "subscribe a.b"}) {
+    EXPECT_EQ(answer(judge, "true"), topic);
+    EXPECT_EQ(answer(judge, "true"), "call wamp.subscription.get_events");
+  }
+  EXPECT_EQ(asked.inbox.at(1).details["topic"], Value("a.b"));
+}
+
+TEST_F(Guarded, WhateverMakesAWaitingMessageLargeStopsTheReading) {
+  authorizer();
+  const std::string large = '"' + std::string(300'000, 'x') + '"';
+  for (const std::string& rest :
+       {R"({},"t",[)" + large + ']', "{}," + large, R"({"x":[{"y":)" + large + R"(}]},"t")"}) {
+    Client& client = join(dynamic);
+    client.send(R"([16,1,{},"t"])");
+    EXPECT_FALSE(client.is_held);
+    client.send("[16,2," + rest + ']');
+    EXPECT_TRUE(client.is_held);
+  }
+}
+
+TEST_F(Guarded, EventsOfALaterSessionDoNotGoOutInTheNameOfOneThatWaits) {
+  Client& judge = authorizer();
+  judge.ask(R"([32,2,{},"t"])");
+  Client& client = join(dynamic);
+  client.post(R"([16,1,{},"t",[1]])");
+  client.post(R"([6,{},"wamp.close.normal"])");
+  client.post(R"([1,"other",{"roles":{"publisher":{}}}])");
+  client.post(R"([16,1,{},"t",[2]])");
+  client.drop();
+  answer(judge, R"({"allow":true,"cache":true})");
+  EXPECT_EQ(judge.heard(), "[36,1,0,{},[1]]");
+}
+
+TEST_F(Guarded, NoAnswerIsKeptForANameLongerThanAUri) {
+  Client& judge = authorizer();
+  Client& client = join(dynamic);
+  for (int i = 0; i < 2; ++i) {
+    client.send(R"([48,1,{},"weir.presence.list",[")" + std::string(2000, 'x') + "\"]]");
+    ASSERT_EQ(judge.inbox.size(), 1U);
+    answer(judge, R"({"allow":false,"cache":true})");
+  }
+}
+
 TEST_F(Guarded, MessagesKeepTheirOrderThroughASlowAuthorizer) {
   Client& judge = authorizer();
   Client& client = join(dynamic);

@@ -90,6 +90,17 @@ TEST(Series, PassesNoRuleThatItsEventsWouldNot) {
   EXPECT_EQ(rig.warnings.size(), 5U);
 }
 
+TEST(Series, PassesNoTopicThatIsTooLongForHistory) {
+  Rig rig({.uri_bytes = 100'000});
+  Client& reader = rig.join();
+  reader.ask(R"([32,1,{"match":"prefix"},"t"])");
+  Client& publisher = rig.join();
+  for (int i = 0; i < 2; ++i) publisher.post(publish_of(std::string(70'000, 't'), 0));
+  rig.settle();
+  EXPECT_TRUE(reader.inbox.empty());
+  EXPECT_EQ(rig.warnings.size(), 2U);
+}
+
 TEST(Series, CrossesNodesWithItsIds) {
   Network network(2);
   Client& publisher = network.join(0);

@@ -102,6 +102,42 @@ TEST(Sessions, AFastLoopIsHeldUntilASlowOneHasCollected) {
   EXPECT_EQ(subscriber.inbox.size(), 9U);
 }
 
+TEST(Sessions, WhatAHeldSenderHasSentWaitsOnceALoopIsBuried) {
+  Rig rig;
+  Client& publisher = rig.join();
+  Client& subscriber = rig.join();
+  subscriber.ask(R"([32,1,{},"t"])");
+  const Payload large = Payload::of({std::string(1 << 20, 'x')});
+  for (int i = 0; i < 70; ++i) {
+    publisher.submit({.type = Type::publish, .uri = "t", .payload = large});
+  }
+  publisher.post(R"([16,1,{},"t",["last"]])");
+  publisher.leave();
+  rig.flush(0);
+  rig.flush(1);
+  EXPECT_EQ(subscriber.inbox.size(), 32U);
+  rig.settle();
+  ASSERT_EQ(subscriber.inbox.size(), 71U);
+  EXPECT_EQ(subscriber.inbox.back().payload.args(), List{"last"});
+  EXPECT_EQ(rig.realm.sessions().size(), 1U);
+}
+
+TEST(Sessions, ASenderThatBuriesItsOwnLoopGoesOnByItself) {
+  Rig rig({}, 1);
+  Client& client = rig.join();
+  client.ask(R"([32,1,{},"t"])");
+  const Payload large = Payload::of({std::string(1 << 20, 'x')});
+  for (int i = 0; i < 70; ++i) {
+    client.submit(
+        {.type = Type::publish, .uri = "t", .details = {{"exclude_me", false}}, .payload = large});
+  }
+  rig.flush(0);
+  EXPECT_EQ(client.inbox.size(), 32U);
+  rig.settle();
+  EXPECT_EQ(client.inbox.size(), 70U);
+  EXPECT_FALSE(client.is_held);
+}
+
 TEST(Meta, SessionsAreAnnouncedListedAndDescribed) {
   Rig rig;
   Client& watcher = rig.join();

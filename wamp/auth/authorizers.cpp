@@ -61,9 +61,8 @@ std::optional<Verdict> Authorizers::cached(const Session& session, const Need& n
 
 void Authorizers::ask(Session& asker, const Session& subject, const Need& need, const Dict& options,
                       bool is_standing, Listener listener) {
-  const RoleSettings& role = subject.identity->permissions->role();
-  // Crossbar has no separate right to history.
-  const bool is_plain = need.action == Action::replay && role.rule_choice == RuleChoice::crossbar;
+  const Permissions& permissions = *subject.identity->permissions;
+  const Need question = permissions.translate(need);
   Dict details = describe(subject);
   details.append("authextra", subject.identity->authextra);
   const auto on_answer = [this, &asker, identity = subject.identity, need, is_standing,
@@ -71,9 +70,11 @@ void Authorizers::ask(Session& asker, const Session& subject, const Need& need, 
     open_[&asker].erase(message.request);
     const Reading reading = read_answer(message);
     if (!reading.answer.failure.empty()) realm_.router().options().warn(reading.answer.failure);
+    // A name from a call's arguments has not been checked yet, and may be of any size.
+    const bool is_small = need.name.size() <= realm_.router().limits().uri_bytes;
     // An answer about permissions that have been renewed since is not kept.
     const auto still = realm_.sessions().find(identity->session);
-    if ((reading.may_cache || is_standing) && reading.answer.failure.empty() &&
+    if ((reading.may_cache || is_standing) && is_small && reading.answer.failure.empty() &&
         still != realm_.sessions().end() && still->second->identity == identity) {
       Cache& cache = caches_[identity->session];
       if (cache.size() >= cached_answers) cache.clear();
@@ -81,11 +82,10 @@ void Authorizers::ask(Session& asker, const Session& subject, const Need& need, 
     }
     listener(reading.answer);
   };
-  open_[&asker].insert(
-      caller_.call(role.authorizer,
-                   Payload::of({std::move(details), need.name,
-                                name_of(is_plain ? Action::subscribe : need.action), options}),
-                   {{"timeout", realm_.router().limits().authorizer_timeout.count()}}, on_answer));
+  open_[&asker].insert(caller_.call(
+      permissions.role().authorizer,
+      Payload::of({std::move(details), question.name, name_of(question.action), options}),
+      {{"timeout", realm_.router().limits().authorizer_timeout.count()}}, on_answer));
 }
 
 void Authorizers::clear_cache(const Session& session) { caches_.erase(session.id()); }

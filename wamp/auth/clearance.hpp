@@ -17,6 +17,8 @@ struct Need {
 };
 
 struct Clearance {
+  // It has passed check_uri().
+  bool has_valid_uri = false;
   // The role's rule names the sender, whether or not it asked for that.
   bool discloses = false;
   bool may_replay = true;

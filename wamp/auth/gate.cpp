@@ -13,7 +13,9 @@ namespace {
 
 constexpr std::string_view strict_letters = "abcdefghijklmnopqrstuvwxyz0123456789_.";
 
-Refusal denial(const Session& session, Action action, std::string_view name) {
+Refusal denial(const Session& session, Action denied, std::string_view subject) {
+  const auto [action, name] =
+      session.identity->permissions->translate({denied, std::string(subject)});
   const std::string role = "the role " + quoted(session.identity->authrole);
   if (is_grant(action)) {
     return {errors::not_authorized, role + " lacks the grant " + quoted(name_of(action))};
@@ -38,13 +40,13 @@ bool Gate::check(Session& session, const Message& message, Clearance& clearance)
   if (type != Type::publish && type != Type::call) return true;
   const auto& permissions = session.identity->permissions;
   if (has_precedent(session, message)) {
+    clearance.has_valid_uri = true;
     clearance.discloses = precedent_.discloses;
     return type == Type::publish || clear_callees(session, message, clearance);
   }
   if (type == Type::call && realm_.calls().is_continued(session, message.request)) return true;
   if (!check_anew(session, message, clearance)) return false;
-  const RoleSettings& role = permissions->role();
-  if (role.authorizer.empty() && role.requests_per_second <= 0 && !is_reserved(message.uri)) {
+  if (permissions->role().is_steady() && !is_reserved(message.uri)) {
     precedent_.permissions = permissions;
     precedent_.type = type;
     precedent_.uri = message.uri;
@@ -68,6 +70,7 @@ bool Gate::check_anew(Session& session, const Message& message, Clearance& clear
   // Before any authorizer sees it.
   check_uri(message.uri, names_pattern ? Options(message).match() : Match::exact,
             realm_.router().limits().uri_bytes);
+  clearance.has_valid_uri = true;
   if (realm_.settings().has_strict_uris &&
       message.uri.find_first_not_of(strict_letters) != std::string::npos) {
     throw Refusal(errors::invalid_uri, "URIs of this realm have only a-z, 0-9, '_' and '.'");
@@ -85,11 +88,7 @@ bool Gate::check_anew(Session& session, const Message& message, Clearance& clear
     return require(session, Action::presence, *topic, message).has_value();
   }
   if (message.details["since"].is_null()) return true;
-  // In Crossbar, history is the right to call the procedure that reads it.
-  const auto replay =
-      is_from_crossbar(session)
-          ? find_out(session, session, Action::call, "wamp.subscription.get_events", message)
-          : find_out(session, session, Action::replay, message.uri, message);
+  const auto replay = find_out(session, session, Action::replay, message.uri, message);
   clearance.may_replay = replay && replay->verdict.is_allowed;
   return replay.has_value();
 }
@@ -119,12 +118,14 @@ bool Gate::check_call(Session& session, const Message& message, Clearance& clear
 
 bool Gate::clear_callees(Session& caller, const Message& message, Clearance& clearance) {
   const auto& directory = realm_.procedures().directory();
-  if (directory.find(message.uri, Match::exact) != nullptr) return true;
+  if (!directory.has_patterns() || directory.find(message.uri, Match::exact) != nullptr)
+    return true;
   bool is_known = true;
   directory.for_each_match(message.uri, [&](const Registration& registration) {
     for (const auto& callee : registration.callees) {
       const Session& subject = *callee->session;
-      if (subject.identity->permissions->role().authorizer.empty()) continue;
+      const Permissions* permissions = subject.identity->permissions.get();
+      if (permissions == nullptr || permissions->role().authorizer.empty()) continue;
       const auto answer = find_out(caller, subject, Action::register_, message.uri, message);
       is_known = is_known && answer;
       if (answer && answer->verdict.is_allowed) clearance.callees.push_back(subject.id());

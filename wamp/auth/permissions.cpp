@@ -1,7 +1,15 @@
 #include "wamp/auth/permissions.hpp"
 
+#include "flow/digits.hpp"
+
 namespace weir::wamp {
 namespace {
+
+constexpr std::string_view history_procedure = "wamp.subscription.get_events";
+
+bool is_crossbar_history(const RoleSettings& role, Action action) {
+  return action == Action::replay && role.rule_choice == RuleChoice::crossbar;
+}
 
 std::vector<Rule> rules_where(const RoleSettings& settings, bool are_personal) {
   std::vector<Rule> rules;
@@ -42,6 +50,7 @@ std::optional<Verdict> Permissions::decide(Action action, std::string_view name)
   const RoleSettings& settings = role();
   if (settings.is_trusted) return Verdict{.is_allowed = true, .discloses = true};
   if (is_grant(action)) return Verdict{.is_allowed = settings.grants.has(action)};
+  if (is_crossbar_history(settings, action)) return decide(Action::call, history_procedure);
   Verdict verdict;
   if (personal_rules_) verdict = personal_rules_->decide(action, name);
   if (settings.authorizer.empty()) {
@@ -51,10 +60,15 @@ std::optional<Verdict> Permissions::decide(Action action, std::string_view name)
   if (verdict.rank != 0) return verdict;
   // An authorizer written for Crossbar may say yes to whatever it does not know.
   if (settings.rule_choice == RuleChoice::crossbar &&
-      (action > Action::replay || name.starts_with("weir."))) {
+      (action > Action::register_ || name.starts_with("weir."))) {
     return Verdict();
   }
   return std::nullopt;
+}
+
+Need Permissions::translate(Need need) const {
+  if (!is_crossbar_history(role(), need.action)) return need;
+  return {Action::call, std::string(history_procedure)};
 }
 
 std::string component_for(std::string_view authid) {
@@ -66,7 +80,7 @@ std::string component_for(std::string_view authid) {
     if (byte > ' ' && letter != '%' && letter != '.' && letter != '#') {
       component += letter;
     } else {
-      component += {'%', "0123456789ABCDEF"[byte >> 4], "0123456789ABCDEF"[byte & 15]};
+      flow::append_percent_encoded(component, byte);
     }
   }
   return component;

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "wamp/auth/clearance.hpp"
 #include "wamp/auth/rules.hpp"
 
 namespace weir::wamp {
@@ -25,6 +26,9 @@ struct RoleSettings {
   double requests_per_second = 0;
   // Zero for one second's worth.
   double request_burst = 0;
+
+  // Whether a request that was allowed once will be allowed again.
+  bool is_steady() const { return authorizer.empty() && requests_per_second <= 0; }
 };
 
 class Role {
@@ -52,6 +56,8 @@ class Permissions {
   const std::vector<Rule>& granted() const { return granted_; }
   // Empty if only the role's authorizer can tell.
   std::optional<Verdict> decide(Action action, std::string_view name) const;
+  // The need in the role's own terms. In Crossbar, history is the right to call what reads it.
+  Need translate(Need need) const;
 
  private:
   std::shared_ptr<const Role> role_;

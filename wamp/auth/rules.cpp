@@ -98,8 +98,7 @@ Verdict RuleSet::decide_as_crossbar(Action action, std::string_view name) const 
     if (const Rule* wildcard = best_in(wildcards_)) rule = wildcard;
   }
   if (rule == nullptr || !reaches(*rule, action, name)) return {};
-  // Crossbar has no separate right to history.
-  return verdict_of(*rule, action == Action::replay ? Action::subscribe : action);
+  return verdict_of(*rule, action);
 }
 
 }  // namespace weir::wamp

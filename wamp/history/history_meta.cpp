@@ -18,6 +18,9 @@ constexpr std::size_t events_by_default = 1000;
 constexpr std::size_t crossbar_events_by_default = 10;
 constexpr std::size_t answer_bytes = 4 << 20;
 constexpr std::size_t searches_per_session = 16;
+// A search may pass over all of the history, and lets other work in after this many pages.
+constexpr std::size_t pages_per_turn = 16;
+constexpr std::chrono::milliseconds search_pause(1);
 
 struct Search {
   Session* caller;
@@ -32,6 +35,8 @@ struct Search {
   bool has_crossbar_form = false;
   List found;
   std::size_t found_bytes = 0;
+  std::size_t pages = 0;
+  std::unique_ptr<flow::Timer> pause;
 
   bool wants(std::string_view name) const {
     const Selector& selector = query.selectors.front();
@@ -107,7 +112,6 @@ class HistoryMeta final : public Service {
                   std::vector<Need>& needs) const override {
     if (call.uri != events_procedure) return call.uri == cursor_procedure;
     const RoleSettings& role = caller.identity->permissions->role();
-    if (role.rule_choice == RuleChoice::crossbar) needs.push_back({Action::call, call.uri});
     const Arguments arguments(call.payload);
     const Subscription& subscription = subscription_in(arguments);
     const std::string* topic = arguments.optional_text(Arguments::by_name, "topic");
@@ -181,16 +185,31 @@ class HistoryMeta final : public Service {
     step(search);
   }
 
-  void step(const std::weak_ptr<Search>& weak) {
-    const auto search = weak.lock();
-    if (!search) return;
+  void go_on(const std::shared_ptr<Search>& search) {
+    Router& router = realm_.router();
+    const auto next = [this, &router, weak = std::weak_ptr(search)] {
+      router.defer([this, &router, weak] {
+        const auto alive = weak.lock();
+        if (!alive) return;
+        // So that the answer holds its caller back, as one that is given at once does.
+        router.post().begin_sender(*alive->caller);
+        step(alive);
+        router.post().end_sender();
+      });
+    };
+    if (++search->pages % pages_per_turn != 0) return next();
+    search->pause = std::make_unique<flow::Timer>(router.clock(), next);
+    search->pause->start(search_pause);
+  }
+
+  void step(const std::shared_ptr<Search>& search) {
     realm_.topics().history().read(
         search->query, [&](std::string_view topic) { return search->wants(topic); },
-        [this, weak](const Page& page) {
+        [this, weak = std::weak_ptr(search)](const Page& page) {
           const auto alive = weak.lock();
           if (!alive) return;
           try {
-            if (!take(*alive, page)) return realm_.router().defer([this, weak] { step(weak); });
+            if (!take(*alive, page)) return go_on(alive);
           } catch (const Refusal& refusal) {
             realm_.refuse(*alive->caller, Type::call, alive->request, refusal);
           }

@@ -31,15 +31,18 @@ bool Pool::takes_whole(const Series& series) const {
 }
 
 void Pool::add(const Event& event) {
+  slots_.resize(slot_count);
+  if (retention_.bytes == 0 || retention_.events == 0) return pass_over(event);
   const Series* const series = event.series.get();
   if (series != nullptr && !takes_whole(*series)) {
     return event.split([this](const Event& one) { add(one); });
   }
-  slots_.resize(slot_count);
   record_head_.clear();
   if (series == nullptr) append_record_head(event, record_head_);
   const std::string_view body = series != nullptr ? series->packed() : event.payload.raw();
   const std::size_t bytes = sizeof(Head) + event.topic.size() + record_head_.size() + body.size();
+  // One event that is too large must not push out all the others.
+  if (bytes > retention_.bytes) return pass_over(event);
   const Head head{event.sequence,
                   event.time,
                   static_cast<std::uint32_t>(bytes),
@@ -48,11 +51,6 @@ void Pool::add(const Event& event) {
                   static_cast<std::uint16_t>(series != nullptr ? series->count() : 0),
                   series != nullptr ? series->format() : Format::json};
   slots_[head.slot].newest = head.last();
-  // One event that is too large must not push out all the others.
-  if (bytes > retention_.bytes || retention_.events == 0) {
-    lost_upto_ = slots_[head.slot].lost_upto = event.sequence;
-    return;
-  }
   while (bytes_ + bytes > retention_.bytes || count_ + head.count() > retention_.events) {
     drop_oldest();
   }
@@ -66,6 +64,10 @@ void Pool::add(const Event& event) {
       .append(body);
   bytes_ += bytes;
   count_ += head.count();
+}
+
+void Pool::pass_over(const Event& event) {
+  lost_upto_ = slots_[slot_of(event.topic)].lost_upto = event.sequence + event.count() - 1;
 }
 
 Pool::Block& Pool::block_with_room(std::size_t bytes) {
@@ -157,7 +159,7 @@ void Pool::read_block(const Block& block, Span span, const Filter& wants, Page& 
       continue;
     }
     std::uint64_t sequence = head.sequence;
-    Series(head.series_format, topic.size(), body).for_each([&](const PayloadView& payload) {
+    Series::for_each_in(head.series_format, body, [&](const PayloadView& payload) {
       if (span.has(sequence)) add_event(sequence).payload = Payload(payload);
       ++sequence;
     });

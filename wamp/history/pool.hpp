@@ -59,6 +59,7 @@ class Pool {
   static Head head_at(const Block& block, std::size_t offset);
   static std::uint16_t slot_of(std::string_view topic);
   bool takes_whole(const Series& series) const;
+  void pass_over(const Event& event);
   Block& block_with_room(std::size_t bytes);
   void drop_oldest();
   bool may_have(const Query& query) const;

@@ -6,6 +6,12 @@
 #include "wamp/sessions.hpp"
 
 namespace weir::wamp {
+namespace {
+
+// An event goes out once for each subscription that matches, so a page alone bounds nothing.
+constexpr std::size_t deliveries_per_step = 16384;
+
+}  // namespace
 
 void Replays::begin(Session& subscriber, const Listing& subscription, Id cursor, bool is_allowed) {
   const std::uint64_t head = history_.head();
@@ -78,7 +84,14 @@ void Replays::send_page(Session& subscriber, Replay& replay, Page page) {
       report_loss(subscriber, *track, page.lost_upto);
     }
   }
-  for (Event& event : page.events) send_event(subscriber, replay, std::move(event));
+  std::size_t deliveries = 0;
+  for (Event& event : page.events) {
+    const std::uint64_t sequence = event.sequence;
+    deliveries += send_event(subscriber, replay, std::move(event));
+    if (deliveries < deliveries_per_step) continue;
+    page.covered.upto = sequence;
+    break;
+  }
 
   std::vector<Track*> finished;
   for (const auto& [id, track] : replay.tracks.all()) {
@@ -90,10 +103,12 @@ void Replays::send_page(Session& subscriber, Replay& replay, Page page) {
   end_step(subscriber);
 }
 
-void Replays::send_event(Session& subscriber, const Replay& replay, Event&& event) {
-  if (event.recipients && !event.recipients->admits_user(*subscriber.identity)) return;
+std::size_t Replays::send_event(Session& subscriber, const Replay& replay, Event&& event) {
+  if (event.recipients && !event.recipients->admits_user(*subscriber.identity)) return 0;
   const auto shared = std::make_shared<const Event>(std::move(event));
+  std::size_t tracks = 0;
   replay.tracks.for_each_match(shared->topic, [&](const Track& track) {
+    ++tracks;
     if (!track.span.has(shared->sequence)) return;
     // The session that it was or was not for is gone, and may have been this client's.
     if (shared->recipients && shared->recipients->names_sessions()) {
@@ -105,6 +120,7 @@ void Replays::send_event(Session& subscriber, const Replay& replay, Event&& even
                                      .subscription = track.subscription,
                                      .attachment = shared});
   });
+  return tracks;
 }
 
 void Replays::report_loss(Session& subscriber, Track& track, std::uint64_t lost_upto) {

@@ -38,7 +38,8 @@ class Replays {
   };
 
   void send_page(Session& subscriber, Replay& replay, Page page);
-  void send_event(Session& subscriber, const Replay& replay, Event&& event);
+  // Returns how many tracks its topic matches.
+  std::size_t send_event(Session& subscriber, const Replay& replay, Event&& event);
   void report_loss(Session& subscriber, Track& track, std::uint64_t lost_upto);
   void send_gap(Session& subscriber, Id subscription, std::uint64_t sequence, const char* reason);
   void end_step(Session& subscriber);

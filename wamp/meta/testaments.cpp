@@ -91,7 +91,7 @@ void Testaments::add(Session& caller, const Payload& payload) {
   const bool is_disclosed =
       permissions != nullptr &&
       permissions->decide(Action::publish, message.uri).value_or(Verdict()).discloses;
-  Testament testament{Publication::read(caller, message, is_disclosed),
+  Testament testament{Publication::read(caller, message, {.discloses = is_disclosed}),
                       names_detached(arguments, 4)};
   testament.publication.is_acknowledged = false;
 

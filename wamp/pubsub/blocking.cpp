@@ -19,9 +19,8 @@ bool Blocking::must_wait(Session& publisher, std::string_view topic) {
   Jam& jam = wait_for(reader, publisher);
   if (jam.deadline) return true;
   Router& router = realm_.router();
-  jam.deadline = std::make_unique<flow::Timer>(router.clock(), [&router, reader] {
-    router.sessions().dismiss(*reader, errors::slow_reader, "it held up publishers for too long");
-  });
+  jam.deadline =
+      std::make_unique<flow::Timer>(router.clock(), [this, reader] { on_deadline(reader); });
   jam.deadline->start(router.limits().block_timeout);
   return true;
 }
@@ -56,9 +55,22 @@ Blocking::Jam& Blocking::wait_for(Session* reader, Session& publisher) {
 void Blocking::release_for(Session& reader) { release(&reader); }
 
 void Blocking::release(Session* reader) {
-  const auto entry = by_reader_.extract(reader);
-  if (!entry) return;
-  for (Session* publisher : entry.mapped().publishers) {
+  if (const auto entry = by_reader_.extract(reader)) resume_publishers(entry.mapped());
+}
+
+void Blocking::retry_behind(Session& reader) {
+  const auto found = by_reader_.find(&reader);
+  if (found != by_reader_.end()) resume_publishers(found->second);
+}
+
+void Blocking::on_deadline(Session* reader) {
+  if (publishers_behind(*reader) == 0) return release(reader);
+  realm_.router().sessions().dismiss(*reader, errors::slow_reader,
+                                     "it held up publishers for too long");
+}
+
+void Blocking::resume_publishers(Jam& jam) {
+  for (Session* publisher : std::exchange(jam.publishers, {})) {
     reader_by_publisher_.erase(publisher);
     realm_.router().sessions().resume(*publisher);
   }
@@ -76,6 +88,7 @@ std::optional<const Session*> Blocking::reader_ahead_of(Session& publisher) cons
 }
 
 void Blocking::forget(Session& session) {
+  release(&session);
   if (const auto entry = reader_by_publisher_.extract(&session)) {
     by_reader_[entry.mapped()].publishers.erase(&session);
   }

@@ -19,8 +19,10 @@ class Blocking {
 
   // If it says yes, it has parked the publisher and will resume it.
   bool must_wait(Session& publisher, std::string_view topic);
-  // The session has caught up, or no longer reads one of its topics.
+  // The session has caught up.
   void release_for(Session& reader);
+  // It no longer reads one of its topics. That does not move its deadline.
+  void retry_behind(Session& reader);
   void forget(Session& session);
 
   std::size_t publishers_behind(Session& reader) const;
@@ -37,6 +39,8 @@ class Blocking {
   // A null reader stands for the archive.
   Jam& wait_for(Session* reader, Session& publisher);
   void release(Session* reader);
+  void resume_publishers(Jam& jam);
+  void on_deadline(Session* reader);
 
   Realm& realm_;
   absl::flat_hash_map<Session*, Jam> by_reader_;

@@ -40,16 +40,18 @@ std::unique_ptr<const Recipients> read_recipients(const Options& options) {
   return lists == Recipients() ? nullptr : std::make_unique<const Recipients>(std::move(lists));
 }
 
-Publication Publication::read(const Session& publisher, Message& message, bool is_disclosed) {
+Publication Publication::read(const Session& publisher, Message& message,
+                              const Clearance& clearance) {
   Publication publication;
   publication.event.excluded_session = publisher.id();
   if (!message.details.empty()) read_options(publisher, message, publication);
   const Realm& realm = *publisher.realm;
-  if (is_disclosed ||
+  if (clearance.discloses ||
       (Options(message).flag("disclose_me") && realm.settings().lets_clients_disclose)) {
     disclose(*publisher.identity, "publisher", publication.event.details);
   }
-  check_uri(message.uri, Match::exact, realm.router().limits().uri_bytes);
+  if (!clearance.has_valid_uri)
+    check_uri(message.uri, Match::exact, realm.router().limits().uri_bytes);
   if (is_reserved(message.uri)) {
     throw Refusal(errors::invalid_uri, "only the broker publishes to " + quoted(message.uri));
   }

@@ -1,6 +1,7 @@
 // What a PUBLISH asks for, checked and ready to be sent now or, as a testament, later.
 #pragma once
 
+#include "wamp/auth/clearance.hpp"
 #include "wamp/event.hpp"
 #include "wamp/options.hpp"
 #include "wamp/session.hpp"
@@ -17,7 +18,7 @@ struct Publication {
   std::string origin;
 
   // Takes the message's topic and payload. Throws Refusal or Violation.
-  static Publication read(const Session& publisher, Message& message, bool is_disclosed);
+  static Publication read(const Session& publisher, Message& message, const Clearance& clearance);
 };
 
 // Null if the options name none. Throws Violation.

@@ -23,7 +23,7 @@ void Topics::join_cluster(std::unique_ptr<Archive> archive) {
 }
 
 void Topics::publish(Session& publisher, Message& message, const Clearance& clearance) {
-  Publication publication = Publication::read(publisher, message, clearance.discloses);
+  Publication publication = Publication::read(publisher, message, clearance);
   const bool is_acknowledged = publication.is_acknowledged;
   Archive* archive = history_.archive_of(publication.event.topic);
   if (archive != nullptr) {

@@ -61,7 +61,7 @@ void Topics::subscribe(Session& subscriber, const Message& message, const Cleara
   const bool wants_retained = options.flag("get_retained");
   options.list("forward_for");
   const auto cursor = options.count("since");
-  check_uri(message.uri, match, router.limits().uri_bytes);
+  if (!clearance.has_valid_uri) check_uri(message.uri, match, router.limits().uri_bytes);
 
   Subscription* subscription = directory_.find(message.uri, match);
   const bool is_new = subscription == nullptr;
@@ -163,7 +163,7 @@ void Topics::remove_subscriber(Subscription& subscription, Session& subscriber) 
   realm_.router().post().send(subscriber,
                               {.kind = Mail::Kind::unlisten, .subscription = subscription.id});
   replays_.stop(subscriber, subscription);
-  blocking_.release_for(subscriber);
+  blocking_.retry_behind(subscriber);
   announce_presence(realm_, subscription, subscriber, "leave");
   announce(realm_, "wamp.subscription.on_unsubscribe", subscriber, subscription);
   if (!subscription.subscribers.empty() || subscription.is_pinned) return;

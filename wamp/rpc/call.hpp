@@ -55,6 +55,12 @@ struct Call {
 
   std::unique_ptr<Throttle> results_throttle;
   std::unique_ptr<Throttle> input_throttle;
+
+  // It stands still while the call is with a callee that minds the timeout itself.
+  void restart_deadline() {
+    if (!deadline || (callee && callee->wants_timeout)) return;
+    deadline->start(std::chrono::milliseconds(timeout_ms));
+  }
 };
 
 // One session's part in calls.

@@ -1,6 +1,7 @@
 // The part of Calls that takes a call to a callee: at once, through a queue, or a second time.
 #include <algorithm>
 
+#include "wamp/footprint.hpp"
 #include "wamp/realm.hpp"
 #include "wamp/rpc/calls.hpp"
 #include "wamp/rpc/procedures.hpp"
@@ -25,6 +26,10 @@ Refusal no_callee_for(const Call& call, const Registration& registration) {
   }
   return {errors::no_available_callee,
           "no callee of " + quoted(registration.uri) + " is available"};
+}
+
+std::size_t bytes_to_keep(const Call& call) {
+  return sizeof call + footprint_of(call.details) + call.payload.size();
 }
 
 std::size_t queue_limit(const Realm& realm, const Registration& registration) {
@@ -70,6 +75,7 @@ void Calls::reroute(Call& call) {
   call.demand.unavailable.push_back(call.callee->session->id());
   const std::shared_ptr<Callee> unavailable = take_from_callee(call);
   call.is_answered = false;
+  if (unavailable->wants_timeout) call.restart_deadline();
   route(call, *registration);
   on_slot_freed(*unavailable);
 }
@@ -81,11 +87,10 @@ void Calls::invoke(Call& call, const std::shared_ptr<Callee>& callee) {
   call.invocation = ++ledger.last_invocation;
   ledger.taken.add(call.invocation, &call);
   ++callee->open_calls;
-  if (callee->wants_timeout) call.deadline.reset();
+  if (callee->wants_timeout && call.deadline) call.deadline->cancel();
 
   call.can_reroute = callee->registration->policy != Policy::single && !call.demand.has_parts &&
-                     !call.is_relayed &&
-                     (call.kept_bytes != 0 || keep(call, sizeof(Call) + call.payload.size()));
+                     !call.is_relayed && (call.kept_bytes != 0 || keep(call, bytes_to_keep(call)));
   if (call.can_reroute) return send_invocation(call, Payload(call.payload), false);
 
   std::size_t parts_left = call.later_payloads.size();
@@ -95,6 +100,7 @@ void Calls::invoke(Call& call, const std::shared_ptr<Callee>& callee) {
     send_invocation(call, std::move(part), parts_left != 0 || call.has_more_input);
   }
   drop_kept(call);
+  if (!call.details.empty() && !call.has_more_input) call.details = Dict();
   if (call.input_throttle) call.input_throttle->relax();
 }
 
@@ -178,7 +184,7 @@ void Calls::enqueue(Call& call, CallQueue& queue, const Callee& busy) {
                                   std::to_string(queue.calls.size()) + " calls are waiting"));
   }
   if (queue.bytes >= limits.queued_call_bytes ||
-      (call.kept_bytes == 0 && !keep(call, sizeof(Call) + call.payload.size()))) {
+      (call.kept_bytes == 0 && !keep(call, bytes_to_keep(call)))) {
     return fail(call, Refusal(errors::no_available_callee,
                               "the callees of " + name + " are behind, and its queue is full"));
   }

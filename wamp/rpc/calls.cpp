@@ -40,10 +40,6 @@ void read_options(const Session& caller, const Options& options, Call& call) {
   }
 }
 
-void restart_deadline(Call& call) {
-  if (call.deadline) call.deadline->start(std::chrono::milliseconds(call.timeout_ms));
-}
-
 template <class Pointer>
 std::vector<Call*> in_order_of_arrival(const IdTable<Pointer>& table) {
   std::vector<Call*> calls = table.items();
@@ -119,7 +115,7 @@ void Calls::start(Ledger& caller, Message& message, bool has_more, const Clearan
   // A name that is registered was checked then.
   Registration* registration = realm_.procedures().directory().find(message.uri, Match::exact);
   if (registration == nullptr) {
-    check_uri(message.uri, Match::exact, router.limits().uri_bytes);
+    if (!clearance.has_valid_uri) check_uri(message.uri, Match::exact, router.limits().uri_bytes);
     if (is_reserved(message.uri)) {
       throw Refusal(errors::feature_not_supported, "the broker's procedures take no call in parts");
     }
@@ -141,7 +137,7 @@ void Calls::start(Ledger& caller, Message& message, bool has_more, const Clearan
       abandon(call, Refusal(errors::timeout,
                             "no answer came within " + std::to_string(call.timeout_ms) + " ms"));
     });
-    restart_deadline(call);
+    call.restart_deadline();
   }
   caller.made.add(call.request, std::move(owned));
   ++open_count_;
@@ -156,7 +152,7 @@ void Calls::add_part(Call& call, Message& message, bool has_more) {
   }
   call.has_more_input = has_more;
   if (call.is_interrupted) return;
-  restart_deadline(call);
+  call.restart_deadline();
   const std::size_t bytes = message.payload.size();
   const bool is_behind = !call.callee || call.callee->session->is_congested;
   if (is_behind && !throttle(call, call.input_throttle, *call.caller, call.callee_ledger, bytes)) {
@@ -230,7 +226,7 @@ void Calls::yield(Session& callee, Message& message) {
     realm_.reply(caller, call->request, std::move(message.payload), std::move(details));
     return finish(*call);
   }
-  restart_deadline(*call);
+  call->restart_deadline();
   if (!call->wants_progress) return flow::count(flow::Dropped::unwanted_progress);
   drop_kept(*call);
   if (caller.is_congested && !throttle(*call, call->results_throttle, *call->callee_ledger,
@@ -285,7 +281,9 @@ void Calls::on_caught_up(Session& session) {
       if (call->callee_ledger == ledger && call->input_throttle) call->input_throttle->relax();
     }
   }
-  if (!waiting_.empty()) drain({waiting_.begin(), waiting_.end()});
+  // Calls wait only for callees, and far more subscribers than those catch up.
+  if (waiting_.empty() || realm_.procedures().count_of(session) == 0) return;
+  drain({waiting_.begin(), waiting_.end()});
 }
 
 void Calls::interrupt(Call& call, std::string_view mode, std::string_view reason) {

@@ -50,8 +50,6 @@ class Calls {
  private:
   // calls.cpp: what callers and callees send.
   void start(Ledger& caller, Message& message, bool has_more, const Clearance& clearance);
-  Registration* registration_for(const std::string& procedure, Demand& demand) const;
-  void start_relayed(Ledger& caller, Callee* callee, Message& invocation, bool has_more);
   bool continues(Ledger& caller, Message& message, bool has_more);
   void add_part(Call& call, Message& message, bool has_more);
   Call* answered_call(Session& callee, const Message& message);
@@ -64,7 +62,11 @@ class Calls {
   void finish(Call& call);
   Ledger& ledger_of(Session& session);
 
+  // call_relay.cpp
+  void start_relayed(Ledger& caller, Callee* callee, Message& invocation, bool has_more);
+
   // call_routing.cpp: the way to a callee.
+  Registration* registration_for(const std::string& procedure, Demand& demand) const;
   void route(Call& call, Registration& registration);
   void reroute(Call& call);
   void invoke(Call& call, const std::shared_ptr<Callee>& callee);

@@ -39,7 +39,7 @@ void Procedures::add(Session& session, const Message& message, const Clearance& 
       .serial = clearance.serial,
       .wants_caller = options.flag("disclose_caller") && realm_.settings().lets_clients_disclose,
       .wants_timeout = options.flag("forward_timeout")});
-  check_uri(message.uri, match, router.limits().uri_bytes);
+  if (!clearance.has_valid_uri) check_uri(message.uri, match, router.limits().uri_bytes);
   if (is_reserved(message.uri)) {
     throw Refusal(errors::invalid_uri, "only the broker provides " + quoted(message.uri));
   }
