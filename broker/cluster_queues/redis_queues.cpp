@@ -13,6 +13,7 @@
 #include "broker/queues/read_calls.hpp"
 #include "channels/name.hpp"
 #include "channels/rules.hpp"
+#include "flow/digits.hpp"
 #include "wamp/realm.hpp"
 
 namespace weir::broker {
@@ -29,10 +30,7 @@ constexpr std::size_t most_kept_bytes = 16 << 20;
 // Text, since the MessagePack of Redis has no bytes.
 wamp::Value key_in_hex(std::string_view key) {
   if (key.empty()) return {};
-  constexpr std::string_view digits = "0123456789abcdef";
-  std::string text;
-  for (const unsigned char byte : key) text.append({digits[byte >> 4U], digits[byte & 15U]});
-  return text;
+  return flow::to_hex(key);
 }
 
 channels::Stats stats_in(const redis::Reply& event) {
@@ -288,7 +286,8 @@ std::unique_ptr<Queues> make_redis_queues(wamp::Realm& realm, cluster::Membershi
                                           channels::Settings settings, const StorageConfig& durable,
                                           const StorageLimits& retention) {
   return std::make_unique<cluster_queues::RedisQueues>(
-      realm, membership, cluster_queues::Terms(std::move(settings), durable, retention));
+      realm, membership,
+      cluster_queues::Terms(std::move(settings), keepings_of(durable, retention)));
 }
 
 }  // namespace weir::broker

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <functional>
 #include <utility>
 
 #include "channels/name.hpp"
@@ -19,16 +18,8 @@ wamp::Value in_milliseconds(std::optional<flow::Duration> span) {
   return std::chrono::ceil<std::chrono::milliseconds>(*span).count();
 }
 
-Terms::Terms(channels::Settings settings, const StorageConfig& durable,
-             const StorageLimits& retention)
-    : settings_(std::move(settings)) {
-  for (const DurablePrefix& prefix : durable.prefixes) {
-    prefixes_.push_back(
-        {prefix.text, prefix.bytes.value_or(retention.bytes), prefix.age.value_or(retention.age)});
-  }
-  std::ranges::stable_sort(prefixes_, std::greater(),
-                           [](const DurablePrefix& prefix) { return prefix.text.size(); });
-}
+Terms::Terms(channels::Settings settings, std::vector<Keeping> keepings)
+    : settings_(std::move(settings)), keepings_(std::move(keepings)) {}
 
 void Terms::configure(channels::Settings settings) { settings_ = std::move(settings); }
 
@@ -53,9 +44,9 @@ wamp::Dict Terms::limits(const wamp::Limits& of_router) const {
 wamp::Dict Terms::target(std::string_view channel) const {
   wamp::Dict target{{"name", channel}};
   if (channels::is_inbox_channel(channel)) target.append("inbox", channels::inbox_of(channel));
-  if (const DurablePrefix* prefix = prefix_for(channel)) {
-    target.append("age", prefix->age->count());
-    target.append("bytes", exact(prefix->bytes));
+  if (const Keeping* keeping = keeping_of_channel(keepings_, channel)) {
+    target.append("age", keeping->age.count());
+    target.append("bytes", exact(keeping->bytes));
   }
   if (const channels::Policy* policy = channels::find_policy(settings_, channel)) {
     target.append("capacity", exact(policy->capacity));
@@ -66,7 +57,7 @@ wamp::Dict Terms::target(std::string_view channel) const {
 
 wamp::Dict Terms::dead_letter_target(std::string_view channel) const {
   std::optional<flow::Duration> asked;
-  if (prefix_for(channel) == nullptr) asked = settings_.dead_letter_expiry;
+  if (keeping_of_channel(keepings_, channel) == nullptr) asked = settings_.dead_letter_expiry;
   wamp::Dict made = target(channel);
   made.append("lifetime", lifetime(channel, asked));
   return made;
@@ -74,15 +65,6 @@ wamp::Dict Terms::dead_letter_target(std::string_view channel) const {
 
 wamp::Value Terms::lifetime(std::string_view name, std::optional<flow::Duration> asked) const {
   return in_milliseconds(channels::expiry_under(channels::find_policy(settings_, name), asked));
-}
-
-const DurablePrefix* Terms::prefix_for(std::string_view channel) const {
-  for (const std::string_view name : {channels::without_prefix(channel), channel}) {
-    for (const DurablePrefix& prefix : prefixes_) {
-      if (name.starts_with(prefix.text)) return &prefix;
-    }
-  }
-  return nullptr;
 }
 
 }  // namespace weir::broker::cluster_queues

@@ -23,7 +23,7 @@ wamp::Value in_milliseconds(std::optional<flow::Duration> span);
 
 class Terms {
  public:
-  Terms(channels::Settings settings, const StorageConfig& durable, const StorageLimits& retention);
+  Terms(channels::Settings settings, std::vector<Keeping> keepings);
 
   const channels::Settings& settings() const { return settings_; }
   void configure(channels::Settings settings);
@@ -36,12 +36,8 @@ class Terms {
   wamp::Value lifetime(std::string_view name, std::optional<flow::Duration> asked) const;
 
  private:
-  // Null unless the channel is durable.
-  const DurablePrefix* prefix_for(std::string_view channel) const;
-
   channels::Settings settings_;
-  // The longest first, each with its bytes and age.
-  std::vector<DurablePrefix> prefixes_;
+  std::vector<Keeping> keepings_;
 };
 
 }  // namespace weir::broker::cluster_queues

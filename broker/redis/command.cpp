@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "broker/redis/resp.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker::redis {
 
@@ -26,13 +27,9 @@ Command& Command::add(std::string_view word) {
 Command& Command::add_number(std::int64_t number) { return add(std::to_string(number)); }
 
 Script::Script(std::string source) : source_(std::move(source)) {
-  constexpr std::string_view digits = "0123456789abcdef";
   std::array<unsigned char, SHA_DIGEST_LENGTH> hash{};
   SHA1(reinterpret_cast<const unsigned char*>(source_.data()), source_.size(), hash.data());
-  for (const unsigned char byte : hash) {
-    digest_ += digits[byte >> 4U];
-    digest_ += digits[byte & 15U];
-  }
+  for (const unsigned char byte : hash) flow::append_hex(digest_, byte);
 }
 
 const Reply& Reply::operator[](std::size_t index) const {

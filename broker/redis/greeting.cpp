@@ -1,10 +1,10 @@
 #include "broker/redis/greeting.hpp"
 
-#include <charconv>
 #include <string_view>
 
 #include "broker/log/log.hpp"
 #include "broker/redis/resp.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker::redis {
 namespace {
@@ -27,9 +27,7 @@ std::optional<Failure> judge_hello(const Target& target, const Reply& hello) {
                       "runs in cluster mode; Weir needs one master, with or without Sentinel");
   }
   const std::string_view version = value_in(hello, "version").value_or("");
-  int major = 0;
-  std::from_chars(version.data(), version.data() + version.size(), major);
-  if (major < least_major_version) {
+  if (flow::parse_number<int>(version.substr(0, version.find('.'))) < least_major_version) {
     return refusal_by(target, "has version " + in_quotes(version) + "; Weir needs 7 or later");
   }
   if (value_in(hello, "role") == "master") return std::nullopt;

@@ -5,6 +5,8 @@
 #include <charconv>
 #include <cstdint>
 
+#include "flow/digits.hpp"
+
 namespace weir::broker::redis {
 namespace {
 
@@ -22,11 +24,9 @@ void append_head(char kind, std::size_t count, std::string& out) {
 
 // What follows the line's first byte.
 std::int64_t number_in(std::string_view line) {
-  std::int64_t number = 0;
-  const char* end = line.data() + line.size();
-  const auto [stop, error] = std::from_chars(line.data() + 1, end, number);
-  if (error != std::errc() || stop != end) throw ProtocolError(not_resp);
-  return number;
+  const auto number = flow::parse_number<std::int64_t>(line.substr(1));
+  if (!number) throw ProtocolError(not_resp);
+  return *number;
 }
 
 std::string_view take_line(std::string_view& replies) {

@@ -1,11 +1,12 @@
 #include "broker/redis/sentinels.hpp"
 
-#include <charconv>
 #include <chrono>
+#include <cstdint>
 #include <string>
 #include <utility>
 
 #include "broker/log/log.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker::redis {
 namespace {
@@ -64,9 +65,8 @@ void Sentinels::on_answers(std::string_view replies) {
   while (!replies.empty() && questions_.is_open()) {
     const Reply reply = take_reply(replies);
     if (reply.has_failed()) return fail(failure_for(questions_.target(), reply));
-    net::Address master{.host = reply[0].text};
-    const std::string& port = reply[1].text;
-    std::from_chars(port.data(), port.data() + port.size(), master.port);
+    const net::Address master{.host = reply[0].text,
+                              .port = flow::parse_number<std::uint16_t>(reply[1].text).value_or(0)};
     if (master.port == 0) {
       return fail({questions_.target().name() + " knows no master " + in_quotes(url_.master_name)});
     }

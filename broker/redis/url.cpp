@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <cctype>
-#include <charconv>
 #include <stdexcept>
 #include <utility>
 
 #include "broker/http/target.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::broker::redis {
@@ -63,9 +63,9 @@ void read_authority(std::string_view text, bool has_sentinels, Url& url) {
 
 void read_database(std::string_view text, Url& url) {
   if (text.empty()) return;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, url.database);
-  require(error == std::errc() && stop == end, "the database must be a number, as in /0");
+  const auto database = flow::parse_number<unsigned>(text);
+  require(database.has_value(), "the database must be a number, as in /0");
+  url.database = *database;
 }
 
 void read_option(std::string_view option, Url& url) {

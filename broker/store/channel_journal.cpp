@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "broker/log/log.hpp"
-#include "channels/name.hpp"
 
 namespace weir::broker {
 namespace {
@@ -109,8 +108,7 @@ void ChannelJournal::sync(Done done) {
 }
 
 std::optional<Journal::Terms> ChannelJournal::terms_of(std::string_view channel) const {
-  const Keeping* keeping = storage_.keeping_of(channels::without_prefix(channel));
-  if (keeping == nullptr) keeping = storage_.keeping_of(channel);
+  const Keeping* keeping = keeping_of_channel(storage_.keepings(), channel);
   if (keeping == nullptr) return std::nullopt;
   return Terms{keeping->bytes, keeping->age};
 }

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace weir::broker {
@@ -42,5 +43,8 @@ struct Keeping {
 
 // The longest prefix first.
 std::vector<Keeping> keepings_of(const StorageConfig& config, const StorageLimits& limits);
+// Both are null unless the name is durable. A channel's may match with or without its `prefix:`.
+const Keeping* keeping_of(const std::vector<Keeping>& keepings, std::string_view name);
+const Keeping* keeping_of_channel(const std::vector<Keeping>& keepings, std::string_view channel);
 
 }  // namespace weir::broker

@@ -13,7 +13,7 @@ class StoredShelf final : public Shelf {
       : storage_(storage), realm_(std::move(realm)), kind_(std::move(kind)) {}
 
   bool is_durable(std::string_view name) const override {
-    return storage_.keeping_of(name) != nullptr;
+    return keeping_of(storage_.keepings(), name) != nullptr;
   }
 
   std::vector<Item> load() override {

@@ -27,13 +27,6 @@ Storage::Storage(const StorageConfig& config, const StorageLimits& limits, Post 
 
 Storage::~Storage() { writer_->add(std::move(staged_)); }
 
-const Keeping* Storage::keeping_of(std::string_view name) const {
-  for (const Keeping& keeping : keepings_) {
-    if (name.starts_with(keeping.prefix)) return &keeping;
-  }
-  return nullptr;
-}
-
 // Not at once, or the first message of a read would get a commit of its own.
 void Storage::submit(DiskTask task) {
   staged_.push_back(std::move(task));

@@ -8,7 +8,6 @@
 #include <functional>
 #include <memory>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "broker/store/settings.hpp"
@@ -33,8 +32,6 @@ class Storage {
 
   // The longest prefix first.
   const std::vector<Keeping>& keepings() const { return keepings_; }
-  // Null unless the name is durable.
-  const Keeping* keeping_of(std::string_view name) const;
   // Null unless writes are known to fail.
   const wamp::Refusal* trouble() const { return trouble_.get(); }
 

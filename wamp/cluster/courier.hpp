@@ -11,7 +11,7 @@
 namespace weir::wamp {
 
 // On the wire, so a number keeps its meaning.
-enum class Subject : std::uint8_t { router = 1, asgi = 2, jobs = 3, channels = 4 };
+enum class Subject : std::uint8_t { router = 1, asgi = 2 };
 
 // None of these is called from inside Courier::send().
 class Correspondent {

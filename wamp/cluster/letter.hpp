@@ -1,4 +1,5 @@
-// What the routers of two nodes say to each other, as bytes. A change needs a new frame version.
+// What the routers of two nodes say to each other, as bytes. A change needs a new frame version,
+// and one of an event's form also a new format in events.lua, which stores it.
 #pragma once
 
 #include <cstdint>

@@ -26,7 +26,6 @@ class Member : public Cluster, private Correspondent {
   void flush();
   // Since it last reached the backend, it has learned what every other node has.
   bool is_ready() const { return is_ready_; }
-  const Mesh& mesh() const { return mesh_; }
 
   Courier& courier() override { return mesh_; }
   void close() override;
