@@ -46,6 +46,14 @@ std::optional<std::string> first_bytes(const std::string& path, std::size_t coun
   return bytes;
 }
 
+// Each run's log starts empty, and even a deletion needs room in it. A file system that cannot set
+// blocks aside leaves it at that.
+void set_blocks_aside(const std::string& log) {
+  constexpr off_t bytes = 1 << 20;
+  const net::Descriptor file(::open(log.c_str(), O_WRONLY | O_CLOEXEC));
+  if (file) fallocate(file.get(), FALLOC_FL_KEEP_SIZE, 0, bytes);
+}
+
 }  // namespace
 
 DataFolder::DataFolder(const std::string& path) : file_(path + "/weir.db") {
@@ -92,7 +100,7 @@ std::unique_ptr<Database> DataFolder::create() const {
     Database database(draft, "mode=rw");
     database.run_script("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = FULL");
     migrate_format(database);
-    database.run_script("PRAGMA journal_mode = WAL");
+    database.use_log();
   }
   if (std::rename(draft.c_str(), file_.c_str()) != 0 || fsync(lock_.get()) != 0) {
     throw_errno("the file cannot be made");
@@ -102,11 +110,16 @@ std::unique_ptr<Database> DataFolder::create() const {
 
 std::unique_ptr<Database> DataFolder::connect() const {
   auto database = std::make_unique<Database>(file_, "mode=rw");
+  // A backup that has been put in its place is in another mode.
+  database->use_log();
   // Debian's default would write every trimmed page again, as zeros.
   database->run_script(R"sql(
-      PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST;
+      PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST;
       PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192;
       PRAGMA journal_size_limit = 67108864)sql");
+  // The first read makes the log.
+  database->number("PRAGMA user_version");
+  set_blocks_aside(file_ + "-wal");
   return database;
 }
 

@@ -6,6 +6,8 @@
 #include <cctype>
 #include <system_error>
 
+#include "flow/digits.hpp"
+
 namespace weir::broker {
 namespace {
 
@@ -16,6 +18,7 @@ constexpr int lock_patience_ms = 2000;
   const int code = sqlite3_errcode(connection);
   const int cause = sqlite3_system_errno(connection);
   if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB) text = "the file is damaged: " + text;
+  if (code == SQLITE_BUSY) text = "another program has locked the database";
   if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause != 0) {
     text += ": " + std::generic_category().message(cause);
   }
@@ -27,14 +30,13 @@ void require_ok(int code, sqlite3* connection) {
 }
 
 std::string file_uri(const std::string& path, std::string_view parameters) {
-  constexpr std::string_view digits = "0123456789ABCDEF";
   std::string uri = "file:";
   for (const char letter : path) {
     const auto byte = static_cast<unsigned char>(letter);
     if (std::isalnum(byte) != 0) {
       uri += letter;
     } else {
-      uri += {'%', digits[byte >> 4U], digits[byte & 15U]};
+      flow::append_percent_encoded(uri, byte);
     }
   }
   return uri.append("?").append(parameters);
@@ -64,7 +66,12 @@ flow::WallTime from_stored_time(std::int64_t microseconds) {
   return flow::WallTime(std::chrono::microseconds(microseconds));
 }
 
-Rows::~Rows() { sqlite3_reset(statement_); }
+Rows::~Rows() {
+  if (statement_ == nullptr) return;
+  sqlite3_reset(statement_);
+  // A reset keeps the bindings, and SQLite wants their bytes to last for as long as they are bound.
+  sqlite3_clear_bindings(statement_);
+}
 
 bool Rows::next() {
   const int code = sqlite3_step(statement_);
@@ -138,6 +145,14 @@ sqlite3_stmt* Database::prepare(const char* sql) {
   return statement;
 }
 
+void Database::use_log() {
+  // This pragma does not fail: it answers with the mode that is in force.
+  Rows mode = query("PRAGMA journal_mode = WAL");
+  if (!mode.next() || mode.bytes(0) != "wal" || mode.next()) {
+    throw StorageError("SQLite cannot keep a write-ahead log there");
+  }
+}
+
 void Database::run_script(const std::string& sql) {
   require_ok(sqlite3_exec(connection_.get(), sql.c_str(), nullptr, nullptr, nullptr),
              connection_.get());
@@ -150,9 +165,14 @@ std::uint64_t Database::last_row() const {
 void Database::transact(const std::function<void()>& work) {
   try {
     run("BEGIN IMMEDIATE");
+    sqlite3_busy_timeout(connection_.get(), lock_patience_ms);
     work();
     run("COMMIT");
   } catch (...) {
+    // Reads wait for this thread too, so a lock that has outlasted the patience gets no more.
+    if (sqlite3_errcode(connection_.get()) == SQLITE_BUSY) {
+      sqlite3_busy_timeout(connection_.get(), 0);
+    }
     // Some errors roll back by themselves, and then this fails harmlessly.
     sqlite3_exec(connection_.get(), "ROLLBACK", nullptr, nullptr, nullptr);
     throw;

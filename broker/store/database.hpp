@@ -92,11 +92,15 @@ class Database {
   void run_script(const std::string& sql);
   std::uint64_t last_row() const;
 
-  // All of `work` is on disk when this returns, and none of it if this throws.
+  // Puts the file in WAL mode.
+  void use_log();
+  // All of `work` is on disk when this returns. If this throws, none of it can be read, but a
+  // commit that failed in its last step comes back if a crash is ahead of the next one.
   void transact(const std::function<void()>& work);
   // Takes the disk's blocks for a file of this size now, so that the log can always be emptied.
   void reserve(std::uint64_t bytes);
-  // Empties the log, so that its room can be used again. It may fail in silence.
+  // Empties the log, so that its room can be used again. It may fail in silence, and stops at what
+  // another program is reading.
   void checkpoint();
 
  private:

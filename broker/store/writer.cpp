@@ -171,10 +171,10 @@ void DiskWriter::do_chores() {
     const auto step = [&](Database& database) {
       for (const Chore& chore : chores_) has_more = chore(database) || has_more;
     };
-    if (const Failure failure = try_to_commit({{TaskKind::upkeep, step}}, false)) {
-      has_more = false;
-      if (!trouble_) log_error(failure->what());
-    }
+    const Failure failure = try_to_commit({{TaskKind::upkeep, step}}, false);
+    if (failure && !have_chores_failed_ && !trouble_) log_error(failure->what());
+    have_chores_failed_ = failure != nullptr;
+    has_more = has_more && !failure;
   }
   if (trouble_) {
     probe();

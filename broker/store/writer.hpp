@@ -86,6 +86,7 @@ class DiskWriter {
   std::vector<std::function<void(Database&)>> owed_;
   std::deque<DiskTask> reads_;
   Failure trouble_;
+  bool have_chores_failed_ = false;
   std::chrono::steady_clock::time_point chores_due_;
   std::thread thread_;
 };

@@ -2,6 +2,7 @@
 import contextlib
 import resource
 import sqlite3
+import subprocess
 
 import pytest
 
@@ -221,6 +222,16 @@ def test_a_full_disk_fails_only_durable_writes_and_recovers(durable):
     assert server.get("/channels/d.work").status == 204
 
 
+def test_the_log_has_room_for_deletions_before_the_disk_fills(durable, data, tmp_path):
+    (tmp_path / "file").touch()
+    if subprocess.run(["fallocate", "--keep-size", "--length", "1", tmp_path / "file"]).returncode:
+        pytest.skip("this file system cannot set blocks aside")
+    server = durable()
+    server.wamp().publish("d.a", 1)
+    server.restart()
+    assert (data / "weir.db-wal").stat().st_blocks * 512 >= 1 << 20
+
+
 def test_reading_a_channel_makes_room_in_a_full_file(durable):
     server = durable("--limit", "data_bytes=1MiB")
     message = {"pad": "x" * 50000}
@@ -231,6 +242,38 @@ def test_reading_a_channel_makes_room_in_a_full_file(durable):
     assert server.get("/channels/d.work").status == 204
     assert server.post("/channels/d.work", message).status == 202
     wait_until(lambda: try_to_publish(server.wamp(), "d.a", 1)[0] == Code.PUBLISHED)
+
+
+def test_another_programs_lock_fails_writes_while_it_lasts(durable, data):
+    server = durable()
+    client = server.wamp()
+    start = client.publish("d.a", 0)
+    client.publish("d.a", 1)
+    with contextlib.closing(sqlite3.connect(data / "weir.db", timeout=60)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        refused = try_to_publish(client, "d.b", 2)
+        assert refused[4] == FAILED and "another program" in refused[5][0]
+        assert replay(server, "d.a", start) == [1]
+    wait_until(lambda: try_to_publish(client, "d.a", 3)[0] == Code.PUBLISHED)
+    assert replay(server, "d.a", start) == [1, 3]
+
+
+def test_a_backup_made_while_it_runs_can_be_restored(durable, data, tmp_path):
+    server = durable()
+    client = server.wamp()
+    start = client.publish("d.a", 0)
+    client.publish("d.a", 1)
+    with contextlib.closing(sqlite3.connect(data / "weir.db")) as other:
+        other.execute("VACUUM INTO ?", [str(tmp_path / "copy.db")])
+    client.publish("d.a", "after the backup")
+    server.kill()
+    for path in data.iterdir():
+        path.unlink()
+    (tmp_path / "copy.db").rename(data / "weir.db")
+    server.start()
+    server.wamp().publish("d.a", 2)
+    assert (data / "weir.db-wal").exists()
+    assert replay(server, "d.a", start) == [1, 2]
 
 
 def test_a_second_broker_is_refused(durable, data):
