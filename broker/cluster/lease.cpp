@@ -1,12 +1,13 @@
 #include "broker/cluster/lease.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <chrono>
 #include <utility>
 
 #include "broker/http/target.hpp"
 #include "broker/log/log.hpp"
+#include "broker/redis/resp.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker::cluster {
 namespace {
@@ -17,12 +18,20 @@ constexpr std::chrono::milliseconds least_beat_interval{20};
 // are judged here, on Redis's clock, since a beat may wait in the socket of a frozen Redis.
 const redis::Script& beat_script() {
   static const redis::Script script(R"lua(#!lua flags=allow-oom
-local nodes, epoch_key = KEYS[1], KEYS[2]
+local nodes, epoch_key, format_key = KEYS[1], KEYS[2], KEYS[3]
 local node, beat, known_epoch = ARGV[1], ARGV[2], ARGV[3]
 local answered_at, steady_since = tonumber(ARGV[4]), tonumber(ARGV[5])
 local lease, most_nodes = tonumber(ARGV[6]), tonumber(ARGV[7])
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
+
+local format = redis.call('GET', format_key)
+if not format then
+  redis.call('SET', format_key, '1')
+elseif format ~= '1' then
+  return redis.error_reply('FORMAT the cluster in Redis has format ' .. format ..
+                           ', and this version of Weir knows only 1')
+end
 
 local epoch = redis.call('GET', epoch_key)
 if not epoch then
@@ -67,10 +76,12 @@ return {epoch, now, steady_since, tonumber(own) or 0, others}
 // The places in the script's answer.
 enum BeatField : std::uint8_t { epoch_field, now_field, steady_field, listed_field, others_field };
 
-// Inside a script, the refusal has other words, which differ between versions.
-bool is_acl_refusal(std::string_view error) {
-  return error.starts_with("NOPERM") || error.find("ACL failure") != std::string_view::npos ||
-         error.find("user executing the script") != std::string_view::npos;
+// Whether it takes more than time to mend. Inside a script, an ACL's refusal has other words, which
+// differ between versions.
+bool is_lasting(const redis::Reply& error) {
+  return redis::is_error(error, "FORMAT") || redis::is_error(error, "WRONGTYPE") ||
+         redis::is_error(error, "NOPERM") || error.text.find("ACL failure") != std::string::npos ||
+         error.text.find("user executing the script") != std::string::npos;
 }
 
 }  // namespace
@@ -130,11 +141,11 @@ void Lease::beat() {
   is_beat_open_ = true;
   is_hurried_ = false;
   sent_at_ = timer_.clock().now();
-  redis::Command words{nodes_key(), key("epoch"), std::to_string(node_)};
+  redis::Command words{nodes_key(), key("epoch"), key("format"), std::to_string(node_)};
   words.add_number(++beat_count_).add(answered_epoch_);
   words.add_number(answered_at_).add_number(steady_since_);
   words.add_number(wamp::node_lease.count()).add_number(wamp::most_nodes);
-  redis_.run(beat_script(), 2, words, [this](const redis::Reply& reply) { on_answer(reply); });
+  redis_.run(beat_script(), 3, words, [this](const redis::Reply& reply) { on_answer(reply); });
 }
 
 void Lease::on_answer(const redis::Reply& reply) {
@@ -145,8 +156,8 @@ void Lease::on_answer(const redis::Reply& reply) {
   answered_at_ = reply[now_field].number;
   steady_since_ = reply[steady_field].number;
   if (reply.has_failed()) {
-    return refuse({"Redis does not renew this node's lease: " + on_one_line(reply.text),
-                   is_acl_refusal(reply.text)});
+    return refuse(
+        {"Redis does not renew this node's lease: " + on_one_line(reply.text), is_lasting(reply)});
   }
   if (reply[listed_field].number == 0) {
     return refuse(
@@ -163,8 +174,7 @@ void Lease::renew(const redis::Reply& reply) {
     news.was_expelled = !news.was_emptied && listed_by_beat_ != reply[listed_field].number;
   }
   for (const redis::Reply& other : reply[others_field].items) {
-    wamp::NodeId id = 0;
-    std::from_chars(other.text.data(), other.text.data() + other.text.size(), id);
+    const wamp::NodeId id = flow::parse_number<wamp::NodeId>(other.text).value_or(0);
     if (id != 0) news.others.push_back(id);
   }
   std::ranges::sort(news.others);

@@ -1,6 +1,8 @@
 #include "broker/cluster/redis_audit.hpp"
 
 #include <optional>
+#include <sstream>
+#include <string_view>
 #include <utility>
 
 #include "broker/log/log.hpp"
@@ -61,15 +63,31 @@ void add_durability_risks(const redis::Reply& info, const redis::Reply& config,
   }
 }
 
-}  // namespace
+// The setting is, for each class of client, its name, a hard limit, a soft one and its seconds.
+void add_buffer_risks(const redis::Reply& config, std::vector<std::string>& risks) {
+  constexpr std::uint64_t least_bytes = 32 << 20;
+  std::istringstream limits{
+      std::string(redis::value_in(config, "client-output-buffer-limit").value_or(""))};
+  std::string kind;
+  for (std::uint64_t hard = 0, soft = 0, seconds = 0; limits >> kind >> hard >> soft >> seconds;) {
+    if ((kind != "normal" && kind != "pubsub") || hard == 0 || hard >= least_bytes) continue;
+    risks.push_back("Redis has a client-output-buffer-limit of " + std::to_string(hard) +
+                    " bytes for " + kind +
+                    " clients, so a burst or a large message cuts a node off; allow 32mb or more");
+  }
+}
 
+// From the answers to INFO and to CONFIG GET, either of which may be an error.
 std::vector<std::string> risks_in(const redis::Reply& info, const redis::Reply& config,
                                   bool has_durable) {
   std::vector<std::string> risks;
   add_eviction_risks(info, config, risks);
+  add_buffer_risks(config, risks);
   if (has_durable) add_durability_risks(info, config, risks);
   return risks;
 }
+
+}  // namespace
 
 RedisAudit::RedisAudit(redis::Client& redis, bool has_durable)
     : redis_(redis), has_durable_(has_durable) {
@@ -79,7 +97,7 @@ RedisAudit::RedisAudit(redis::Client& redis, bool has_durable)
 void RedisAudit::on_up() {
   redis_.run({"INFO"}, [this](redis::Reply& info) { info_ = std::move(info); });
   redis_.run({"CONFIG", "GET", "appendonly", "appendfsync", "no-appendfsync-on-rewrite",
-              "maxmemory", "maxmemory-policy"},
+              "maxmemory", "maxmemory-policy", "client-output-buffer-limit"},
              [this](const redis::Reply& config) { conclude(config); });
 }
 

@@ -2,16 +2,11 @@
 #pragma once
 
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "broker/redis/client.hpp"
 
 namespace weir::broker::cluster {
-
-// From the answers to INFO and to CONFIG GET, either of which may be an error.
-std::vector<std::string> risks_in(const redis::Reply& info, const redis::Reply& config,
-                                  bool has_durable);
 
 // Looks at each new connection, and speaks when the server or its findings have changed.
 class RedisAudit final : private redis::Client::Observer {

@@ -1,12 +1,13 @@
 #include "broker/cluster_jobs/board.hpp"
 
 #include <array>
-#include <charconv>
 #include <utility>
 
+#include "broker/cluster/packing.hpp"
 #include "broker/jobs/failures.hpp"
 #include "broker/log/log.hpp"
 #include "broker/scripts/jobs.hpp"
+#include "flow/digits.hpp"
 #include "wamp/history/record.hpp"
 
 namespace weir::broker {
@@ -16,17 +17,22 @@ constexpr std::string_view notice_format = "1";
 constexpr std::size_t roomy_open_bytes = 2 << 20;
 constexpr std::size_t script_key_count = 2;
 
-const redis::Script& job_script() {
+// Without flags, a full Redis refuses a script's first write if that would store more.
+const redis::Script& starting_script() {
   static const redis::Script script{std::string(scripts::jobs)};
   return script;
 }
 
+// The jobs that it has must run to their end.
+const redis::Script& job_script() {
+  static const redis::Script script("#!lua flags=allow-oom\n" + std::string(scripts::jobs));
+  return script;
+}
+
 std::uint64_t number_in(std::string_view text) {
-  std::uint64_t number = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
-  if (error != std::errc{} || stop != end) throw wamp::DecodeError("a job's number is damaged");
-  return number;
+  const auto number = flow::parse_number<std::uint64_t>(text);
+  if (!number) throw wamp::DecodeError("a job's number is damaged");
+  return *number;
 }
 
 std::string record_for(const wamp::Payload& payload) {
@@ -48,20 +54,9 @@ class Notice {
   }
 
   std::string_view kind() const { return kind_; }
-
-  std::string_view next() {
-    std::size_t size = 0;
-    const std::string_view head = take(4);
-    for (std::size_t i = 4; i > 0; --i) size = size << 8 | static_cast<unsigned char>(head[i - 1]);
-    return take(size);
-  }
+  std::string_view next() { return cluster::unpack_sized(rest_); }
 
  private:
-  std::string_view take(std::size_t size) {
-    if (rest_.size() < size) throw wamp::DecodeError("a job's notice is cut short");
-    return std::exchange(rest_, rest_.substr(size)).substr(0, size);
-  }
-
   std::string_view rest_;
   std::string_view kind_;
 };
@@ -112,7 +107,8 @@ JobBoard::Claims read_claims(const redis::Reply& reply) {
 }
 
 JobBoard::Sweep read_sweep(const redis::Reply& reply) {
-  return {reply[0].number != 0, static_cast<std::size_t>(reply[1].number)};
+  const auto at = [&](std::size_t index) { return static_cast<std::size_t>(reply[index].number); };
+  return {at(0) != 0, at(1), {.queued = at(2), .running = at(3), .finished = at(4)}};
 }
 
 JobBoard::ClaimPage read_claim_page(const redis::Reply& reply) {
@@ -162,7 +158,7 @@ void JobBoard::start(Job job, IfExists if_exists, Done done) {
   words.add(std::to_string(job.max_tries));
   words.add_number(job.queue_timeout.count()).add_number(job.lifespan.count());
   words.add(std::to_string(limits_.jobs)).add(std::to_string(limits_.job_bytes));
-  change(words, job.key(), std::move(done));
+  change(starting_script(), words, job.key(), std::move(done));
 }
 
 void JobBoard::get(const std::string& key, bool is_watching, Then<JobSighting> then) {
@@ -234,8 +230,13 @@ redis::Command JobBoard::words_for(std::string_view action, const JobClaim& clai
   return words;
 }
 
-// `key` is for the text of a refusal.
 void JobBoard::change(const redis::Command& words, std::string key, Done done) {
+  change(job_script(), words, std::move(key), std::move(done));
+}
+
+// `key` is for the text of a refusal.
+void JobBoard::change(const redis::Script& script, const redis::Command& words, std::string key,
+                      Done done) {
   const auto on_reply = [this, key = std::move(key), done = std::move(done)](redis::Reply& reply) {
     std::optional<wamp::Refusal> failure;
     if (reply.has_failed()) {
@@ -249,7 +250,7 @@ void JobBoard::change(const redis::Command& words, std::string key, Done done) {
     }
     if (done) done(failure ? &*failure : nullptr);
   };
-  membership_.redis().run(job_script(), script_key_count, words, on_reply);
+  membership_.redis().run(script, script_key_count, words, on_reply);
 }
 
 template <class Result>

@@ -69,6 +69,8 @@ class JobBoard {
   struct Sweep {
     bool has_more = false;
     std::size_t own_claims = 0;
+    // Of all nodes.
+    JobCensus census;
   };
   struct ClaimPage {
     std::vector<JobClaim> claims;
@@ -109,6 +111,7 @@ class JobBoard {
   redis::Command words_for(std::string_view action) const;
   redis::Command words_for(std::string_view action, const JobClaim& claim) const;
   void change(const redis::Command& words, std::string key, Done done);
+  void change(const redis::Script& script, const redis::Command& words, std::string key, Done done);
   template <class Result>
   void ask(const redis::Command& words, Result (*read)(const redis::Reply&), Then<Result> then);
   void on_notice(std::string_view bytes);

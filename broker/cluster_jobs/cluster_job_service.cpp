@@ -1,5 +1,6 @@
 #include "broker/cluster_jobs/cluster_job_service.hpp"
 
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -24,6 +25,8 @@ class ClusterJobService final : public JobCalls,
         lines_(realm, limits, board_) {
     membership.add_observer(*this);
   }
+
+  std::optional<JobCensus> census() const override { return census_; }
 
  private:
   void start(Job job, IfExists if_exists, Shelf::Done answer) override {
@@ -88,6 +91,7 @@ class ClusterJobService final : public JobCalls,
     board_.sweep(is_settled_, [this](const JobBoard::Sweep* swept, const wamp::Refusal* failure) {
       is_sweeping_ = false;
       if (failure != nullptr) return;
+      census_ = swept->census;
       lines_.runs().on_count(swept->own_claims);
       if (swept->has_more) sweep();
     });
@@ -98,6 +102,8 @@ class ClusterJobService final : public JobCalls,
   JobBoard board_;
   JobLookout lookout_;
   JobLines lines_;
+  // As of the last sweep.
+  std::optional<JobCensus> census_;
   bool is_out_of_date_ = false;
   bool is_settled_ = false;
   bool is_sweeping_ = false;

@@ -24,7 +24,8 @@ local function claims_of(holder) return stem .. ':claims:' .. holder end
 
 local format = redis.call('HGET', stem, 'format')
 if format and format ~= FORMAT then
-  return redis.error_reply('ERR the jobs are in format ' .. format .. ', not ' .. FORMAT)
+  return redis.error_reply('ERR the jobs in Redis have format ' .. format ..
+                           ', and this version of Weir knows only ' .. FORMAT)
 end
 
 local actions = {}
@@ -81,7 +82,7 @@ end
 local function notice(...)
   local parts = {}
   for _, field in ipairs({FORMAT, ...}) do
-    parts[#parts + 1] = struct.pack('<I4', #field)
+    parts[#parts + 1] = struct.pack('>I4', #field)
     parts[#parts + 1] = field
   end
   return table.concat(parts)
@@ -141,7 +142,6 @@ local function drop_claim(holder, claim)
 end
 
 -- Takes the job out of its line, or away from its node. `claim` is set if that node asks for it.
--- It begins with a removal, since a full Redis lets such a script run to its end.
 local function withdraw(job, claim)
   redis.call('ZREM', deadlines, job.key)
   if job.state == 'finished' then return end
@@ -159,6 +159,7 @@ local function finish(job, error, payload, claim)
   withdraw(job, claim)
   resize(job, #error + #payload - length_of(job, 'payload') - length_of(job, 'progress'))
   redis.call('HDEL', record_of(job.key), 'progress')
+  redis.call('HINCRBY', stem, 'finished', 1)
   update(job, {state = 'finished', version = next_serial(), since = decimal(now), error = error,
                payload = payload})
   local is_fetched = job.watchers ~= '' and is_large(job)
@@ -170,6 +171,7 @@ local function remove(job)
   withdraw(job)
   redis.call('UNLINK', record_of(job.key))
   redis.call('HINCRBY', stem, 'count', -1)
+  if job.state == 'finished' then redis.call('HINCRBY', stem, 'finished', -1) end
   redis.call('HINCRBY', stem, 'bytes', '-' .. job.bytes)
 end
 

@@ -109,7 +109,8 @@ local function take_back_from(holder)
 end
 
 -- Applies deadlines, and takes jobs back from dead nodes if `living` can be trusted. Returns
--- whether there may be more to do, and the number of this node's claims.
+-- whether there may be more to do, the number of this node's claims, and how many jobs are queued,
+-- claimed and finished.
 function actions.sweep(is_settled)
   local due = redis.call('ZRANGEBYSCORE', deadlines, '-inf', decimal(now), 'LIMIT', 0, BATCH)
   for _, key in ipairs(due) do
@@ -122,7 +123,12 @@ function actions.sweep(is_settled)
       break
     end
   end
-  return {has_more and 1 or 0, redis.call('HLEN', claims_of(node))}
+  local claims, finished = 0, total('finished')
+  for _, holder in ipairs(redis.call('SMEMBERS', holders)) do
+    claims = claims + redis.call('HLEN', claims_of(holder))
+  end
+  return {has_more and 1 or 0, redis.call('HLEN', claims_of(node)),
+          math.max(total('count') - claims - finished, 0), claims, finished}
 end
 
 function actions.list_claims(cursor)

@@ -19,6 +19,8 @@ local page = 250
 -- lets it go on, so that readers can make room.
 local probe = redis.pcall('SET', prefix .. 'probe', '', 'XX')
 local is_out_of_memory = probe and probe.err
+-- Any other refusal would meet the last write too, and Redis does not undo those before it.
+if is_out_of_memory and string.sub(probe.err, 1, 4) ~= 'OOM ' then return probe end
 redis.call('DEL', prefix .. 'probe')
 
 -- Lua's own conversion keeps only 14 digits.
@@ -118,7 +120,11 @@ local tenants, handouts = records('tenants'), records('handouts')
 
 local format = 1
 local meta = run('GET', 'meta')
-meta = meta and cmsgpack.unpack(meta) or {
+if meta then
+  meta = select(2, pcall(cmsgpack.unpack, meta))
+  if type(meta) ~= 'table' then meta = {format = 'unknown'} end
+end
+meta = meta or {
   format = format, era = microseconds, last_id = 0, turn = 0, doomed = {},
   channels = 0, groups = 0, memberships = 0, inboxes = 0, readers = 0, reader_channels = 0,
   messages = 0, stored_bytes = 0, accepted = 0, delivered = 0, refused = 0, missed_by_members = 0,

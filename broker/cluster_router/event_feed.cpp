@@ -1,6 +1,6 @@
 #include "broker/cluster_router/event_feed.hpp"
 
-#include "broker/cluster_router/packing.hpp"
+#include "broker/cluster/packing.hpp"
 #include "broker/log/log.hpp"
 #include "wamp/cluster/letter.hpp"
 
@@ -54,8 +54,7 @@ bool EventFeed::hand_on(std::string_view message) try {
   while (!message.empty()) {
     const std::uint64_t sequence = unpack_number(message, 8);
     const bool is_retained = unpack_number(message, 1) != 0;
-    wamp::Event event =
-        wamp::LetterReader(unpack_bytes(message, unpack_number(message, 4))).event();
+    wamp::Event event = wamp::LetterReader(unpack_sized(message)).event();
     event.sequence = sequence;
     reader_->on_event(std::move(event), is_retained);
   }

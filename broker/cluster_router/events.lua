@@ -17,9 +17,10 @@ local function sized_at(packed, from)
 end
 local function sized(bytes) return struct.pack('>I4', #bytes) .. bytes end
 
-local version = redis.call('HGET', state_key, 'version')
-if version and version ~= '1' then
-  return redis.error_reply('ERR the durable events have format ' .. version .. ', not 1')
+local format = redis.call('HGET', state_key, 'format')
+if format and format ~= '1' then
+  return redis.error_reply('ERR the durable events in Redis have format ' .. format ..
+                           ', and this version of Weir knows only 1')
 end
 
 -- The end of the jump that passed over a sequence. Whoever has seen such a one has seen an event
@@ -74,7 +75,38 @@ if operation == 'read' then
   return {covered_after, covered_upto, lost, found}
 end
 
--- What follows writes.
+-- A topic retains one event for everybody, and after it one for each audience. Each is its
+-- audience, its sequence, what it costs a node, and the event. Returns those that an event for
+-- `audience` leaves in place, and the number and cost of the others.
+local function outlasting(topic, audience)
+  local packed = redis.call('HGET', retained_key, topic) or ''
+  local kept, count, cost, from = {}, 0, 0, 1
+  while from <= #packed do
+    local its_audience, sequence_at = sized_at(packed, from)
+    local _, its_cost, size, event_at = struct.unpack('>I8I8I4', packed, sequence_at)
+    if audience ~= '' and its_audience ~= audience then
+      kept[#kept + 1] = string.sub(packed, from, event_at + size - 1)
+    else
+      count, cost = count + 1, cost + its_cost
+    end
+    from = event_at + size
+  end
+  return kept, count, cost
+end
+
+local function set_retained_totals(count, cost)
+  redis.call('HSET', state_key, 'retained', text(count), 'retained_bytes', text(cost))
+end
+
+if operation == 'forget' then
+  local _, count, cost = outlasting(ARGV[3], '')
+  if redis.call('HDEL', retained_key, ARGV[3]) == 1 then
+    set_retained_totals(state('retained') - count, state('retained_bytes') - cost)
+  end
+  return {}
+end
+
+-- What follows gives out sequences.
 local seen, has_rejoined, key_count, key_age = tonumber(ARGV[4]), ARGV[5] == '1', ARGV[6], ARGV[7]
 local head, lost = state('head'), state('lost')
 -- A Redis that comes back may have lost its last writes, so their sequences are not given again.
@@ -84,7 +116,7 @@ if has_rejoined or seen > head or head == 0 then
   redis.call('LTRIM', jumps_key, 0, 255)
   redis.call('HSETNX', state_key, 'ids', ARGV[3])
   head, lost = to, math.max(lost, jump_over(seen))
-  redis.call('HSET', state_key, 'version', 1, 'head', text(head), 'lost', text(lost))
+  redis.call('HSET', state_key, 'format', 1, 'head', text(head), 'lost', text(lost))
 end
 local ids = redis.call('HGET', state_key, 'ids')
 
@@ -139,43 +171,46 @@ if operation == 'mark' then
   return {}
 end
 
--- A topic keeps one event for everybody, and after it one for each audience.
-local function retain(topic, audience, event)
-  local packed = audience ~= '' and redis.call('HGET', retained_key, topic) or ''
-  local kept, from = {}, 1
-  while from <= #packed do
-    local its_audience, sequence_at = sized_at(packed, from)
-    local _, after = sized_at(packed, sequence_at + 8)
-    if its_audience ~= audience then kept[#kept + 1] = string.sub(packed, from, after - 1) end
-    from = after
+local most_retained, most_retained_bytes = tonumber(ARGV[at]), tonumber(ARGV[at + 1])
+local most_audiences = 1000
+
+-- As the next event. Returns false past one of the limits that a node has for what it retains.
+local function retain(topic, audience, cost, event)
+  local kept, replaced, replaced_cost = outlasting(topic, audience)
+  local count = state('retained') - replaced + 1
+  local bytes = state('retained_bytes') - replaced_cost + cost
+  if count > most_retained or bytes > most_retained_bytes or #kept >= most_audiences then
+    return false
   end
-  if #kept >= 1000 then table.remove(kept, 1) end
-  kept[#kept + 1] = sized(audience) .. struct.pack('>I8', head) .. sized(event)
+  kept[#kept + 1] = sized(audience) .. struct.pack('>I8I8', head + 1, cost) .. sized(event)
   redis.call('HSET', retained_key, topic, table.concat(kept))
+  set_retained_totals(count, bytes)
+  return true
 end
 
--- Storing. Each event gets its sequence, that of an earlier try, or 0 if too much is retained.
-local most_retained = tonumber(ARGV[at])
+-- Storing. Each event gets its sequence, or that of an earlier try. One that cannot be retained
+-- gets 0 and is refused, or if its publisher cannot be told, -1 and is stored like any other.
 local results, batches, has_keys, stamp = {}, {}, false, text(now)
-for i = at + 1, #ARGV, 4 do
+for i = at + 2, #ARGV, 4 do
   local prefix, event = prefixes[tonumber(ARGV[i])], ARGV[i + 1]
-  local key, topic, audience = '', '', ''
+  local key, topic, audience, cost, is_acknowledged = '', '', '', 0, 0
   if ARGV[i + 3] ~= '' then
     local from
     key, from = sized_at(ARGV[i + 3], 1)
     topic, from = sized_at(ARGV[i + 3], from)
-    audience = sized_at(ARGV[i + 3], from)
+    audience, from = sized_at(ARGV[i + 3], from)
+    cost, is_acknowledged = struct.unpack('>I8B', ARGV[i + 3], from)
   end
   local result = key ~= '' and tonumber(redis.call('HGET', keys_key, key))
-  if not result and topic ~= '' and redis.call('HLEN', retained_key) >= most_retained and
-      redis.call('HEXISTS', retained_key, topic) == 0 then
+  local is_retained = not result and topic ~= '' and retain(topic, audience, cost, event)
+  local has_no_room = not result and topic ~= '' and not is_retained
+  if has_no_room and is_acknowledged == 1 then
     result = 0
   elseif not result then
     head = head + 1
-    result = head
+    result = has_no_room and -1 or head
     redis.call('XADD', prefix.stream, text(head), 'time', stamp, 'event', event)
     prefix.added, prefix.count = prefix.added + #event, prefix.count + 1
-    if topic ~= '' then retain(topic, audience, event) end
     if key ~= '' then
       has_keys = true
       redis.call('HSET', keys_key, key, text(head))
@@ -184,7 +219,7 @@ for i = at + 1, #ARGV, 4 do
     for node in string.gmatch(ARGV[i + 2], '%d+') do
       local batch = batches[node] or {}
       batches[node], batch.newest = batch, head
-      batch[#batch + 1] = struct.pack('>I8BI4', head, topic ~= '' and 1 or 0, #event)
+      batch[#batch + 1] = struct.pack('>I8BI4', head, is_retained and 1 or 0, #event)
       batch[#batch + 1] = event
     end
   end

@@ -65,8 +65,7 @@ void join_routers(Node& node, wamp::Realm& realm, std::vector<Keeping> keepings)
   auto member = std::make_unique<RedisMember>(realm, membership, std::move(archive));
   node.add_readiness_check([durable, member = member.get()]() -> std::optional<std::string> {
     if (!member->is_ready()) return "this node has yet to hear from all the others";
-    if (durable != nullptr && !durable->is_ready()) return "this node has yet to read durable data";
-    return std::nullopt;
+    return durable != nullptr ? durable->why_not_ready() : std::nullopt;
   });
   realm.attach(std::move(member));
 }

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 
-#include "broker/cluster_router/packing.hpp"
+#include "broker/cluster/packing.hpp"
 #include "broker/log/log.hpp"
 #include "broker/scripts/events.hpp"
+#include "flow/counters.hpp"
 #include "wamp/cluster/letter.hpp"
 #include "wamp/history/record.hpp"
 
@@ -43,7 +44,16 @@ std::string extras_of(const wamp::ArchiveEntry& entry) {
     pack_number(part.size(), 4, extras);
     extras += part;
   }
+  pack_number(entry.event->size_bytes(), 8, extras);
+  pack_number(entry.on_placed ? 1 : 0, 1, extras);
   return extras;
+}
+
+wamp::Refusal retained_at_limit(const wamp::Limits& limits) {
+  return {wamp::errors::limit_exceeded,
+          "the realm retains at most " + std::to_string(limits.retained_events) + " events and " +
+              std::to_string(limits.retained_bytes) +
+              " bytes, and a topic events for at most 1000 different lists of recipients"};
 }
 
 wamp::Page page_of(const wamp::Query& query, const redis::Reply& reply) {
@@ -108,6 +118,11 @@ StreamArchive::StreamArchive(wamp::Router& router, Membership& membership,
       });
 }
 
+std::optional<std::string> StreamArchive::why_not_ready() const {
+  if (feed_.head() != 0 && has_retained_) return std::nullopt;
+  return mark_error_.empty() ? "this node has yet to read durable data" : on_one_line(mark_error_);
+}
+
 void StreamArchive::set_reader(Reader& reader) {
   reader_ = &reader;
   feed_.set_reader(reader);
@@ -156,6 +171,7 @@ void StreamArchive::store(wamp::ArchiveEntry entry, Done done) {
   if (batch_.empty()) {
     batch_words_ = begin_write("store");
     batch_words_.add(std::to_string(router_.limits().retained_events));
+    batch_words_.add(std::to_string(router_.limits().retained_bytes));
     redis_.request_flush();
   }
   const wamp::Event& event = *entry.event;
@@ -191,21 +207,25 @@ void StreamArchive::on_stored(const std::vector<Storing>& batch, const redis::Re
   const wamp::PublicationIds ids(unpack_id_key(id_key));
   seen_ = reply[1].number;
   for (std::size_t i = 0; i < batch.size(); ++i) {
-    if (const std::int64_t sequence = reply[2][i].number; sequence != 0) {
-      if (batch[i].on_placed) batch[i].on_placed(ids.id_of(sequence));
-      batch[i].done(nullptr);
+    const std::int64_t sequence = reply[2][i].number;
+    if (sequence == 0) {
+      const wamp::Refusal failure = retained_at_limit(router_.limits());
+      batch[i].done(&failure);
       continue;
     }
-    const wamp::Refusal failure(wamp::errors::limit_exceeded,
-                                "the realm retains events on at most " +
-                                    std::to_string(router_.limits().retained_events) + " topics");
-    batch[i].done(&failure);
+    if (sequence < 0) {
+      flow::count(flow::Dropped::event_not_retained);
+      log_warning(std::string("an event was not retained: ") +
+                  retained_at_limit(router_.limits()).what());
+    }
+    if (batch[i].on_placed) batch[i].on_placed(ids.id_of(sequence));
+    batch[i].done(nullptr);
   }
 }
 
 void StreamArchive::forget_retained(const std::string& topic, Done done) {
   send_batch();
-  redis_.run({"HDEL", stem_ + "retained", topic},
+  redis_.run(tending_script(), 0, {stem_, "forget", topic},
              [done = std::move(done)](const redis::Reply& reply) {
                const wamp::Refusal failure = refusal_for(reply);
                done(reply.has_failed() ? &failure : nullptr);
@@ -247,10 +267,13 @@ void StreamArchive::send_mark() {
   redis::Command words = begin_write("mark");
   words.add_number(membership_.node()).add_number(++last_token_);
   redis_.run(tending_script(), 0, words, [this, token = last_token_](const redis::Reply& reply) {
-    if (!reply.has_failed()) return;
+    if (!reply.has_failed()) return mark_error_.clear();
     has_rejoined_ = true;
     const wamp::Refusal failure = refusal_for(reply);
-    if (reply.kind == redis::Reply::Kind::error) log_warning(failure.what());
+    if (reply.kind == redis::Reply::Kind::error && mark_error_ != failure.what()) {
+      mark_error_ = failure.what();
+      log_warning(on_one_line(mark_error_));
+    }
     end_waits(token, &failure);
   });
 }
@@ -279,9 +302,11 @@ void StreamArchive::load_retained(const std::string& cursor) {
 
 void StreamArchive::take_retained(std::string_view packed) try {
   while (!packed.empty()) {
-    unpack_bytes(packed, unpack_number(packed, 4));
+    // Its audience and its cost are for the script.
+    unpack_sized(packed);
     const std::uint64_t sequence = unpack_number(packed, 8);
-    wamp::Event event = wamp::LetterReader(unpack_bytes(packed, unpack_number(packed, 4))).event();
+    unpack_number(packed, 8);
+    wamp::Event event = wamp::LetterReader(unpack_sized(packed)).event();
     event.sequence = sequence;
     reader_->on_retained(std::move(event));
   }

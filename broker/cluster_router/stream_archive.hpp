@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -18,8 +19,8 @@ class StreamArchive final : public wamp::SharedArchive,
  public:
   StreamArchive(wamp::Router& router, Membership& membership, std::vector<Keeping> keepings);
 
-  // It knows the order and the retained events.
-  bool is_ready() const { return feed_.head() != 0 && has_retained_; }
+  // Empty once it knows the order and the retained events.
+  std::optional<std::string> why_not_ready() const;
 
   const std::vector<std::string>& prefixes() const override { return prefixes_; }
   std::optional<wamp::Refusal> trouble() const override { return membership_.trouble(); }
@@ -70,6 +71,8 @@ class StreamArchive final : public wamp::SharedArchive,
   std::vector<Storing> batch_;
   std::deque<Waiter> waiters_;
   std::uint64_t last_token_ = 0;
+  // Why Redis refuses marks, while it does.
+  std::string mark_error_;
   unsigned beats_ = 0;
   bool is_mark_due_ = false;
   bool is_subscribed_ = false;

@@ -117,6 +117,43 @@ def test_retention_trims_the_stream_and_a_late_reader_is_told(start_cluster):
         range(first + 1, 200))
 
 
+def test_what_is_retained_has_the_limits_of_one_node(start_cluster):
+    cluster = start_cluster("--durable", "t.", "--limit", "retained_events=3",
+                            "--limit", "retained_bytes=64KiB", nodes=1)
+    client, reader = cluster[0].wamp(), cluster[0].wamp()
+
+    def is_retained(topic, size=1, **options):
+        options = {"acknowledge": True, "retain": True, **options}
+        reply = client.request(Code.PUBLISH, options, topic, ["x" * size])
+        assert reply[0] == Code.PUBLISHED or reply[4] == "weir.error.limit_exceeded"
+        return reply[0] == Code.PUBLISHED
+
+    assert is_retained("t.a", 40_000) and is_retained("t.a", 40_000)
+    assert not is_retained("t.b", 40_000)
+    assert [is_retained("t.a", eligible_authid=[name]) for name in "ppqr"] == [True] * 3 + [False]
+    reader.subscribe("t.b")
+    client.start(Code.PUBLISH, {"retain": True}, "t.b", ["unacknowledged"])
+    assert arguments(reader, 1) == ["unacknowledged"]
+    assert cluster.redis.call("HKEYS", "weir:{0:realm1}:events:retained") == ["t.a"]
+    client.call("weir.topic.forget_retained", "t.a")
+    assert is_retained("t.b", 40_000) and is_retained("t.c") and is_retained("t.d")
+
+
+def test_a_full_redis_refuses_new_events_and_replays_old_ones(start_cluster):
+    (node,) = cluster = start_cluster("--durable", "t", nodes=1)
+    client = node.wamp()
+    ids = [client.publish("t", number, retain=True) for number in range(2)]
+    cluster.redis.call("CONFIG", "SET", "maxmemory", 1)
+    refused = node.post("/publish", {"topic": "t"})
+    assert refused.status == 503 and "maxmemory" in refused.json()["args"][0]
+    assert client.call("weir.topic.forget_retained", "t")[0] == Code.RESULT
+    stream = node.events(f"/events?topic=t&since={ids[0]}")
+    assert next(stream).json()["args"] == [1]
+    cluster.redis.call("CONFIG", "SET", "maxmemory", 0)
+    client.publish("t", 2)
+    assert next(stream).json()["args"] == [2]
+
+
 def test_a_durable_testament_is_stored_once(cluster):
     reader, testator = cluster[0].wamp(), cluster[1].wamp()
     subscription = reader.subscribe("orders.gone")

@@ -6,6 +6,7 @@ import pytest
 from support import Code, wait_until
 from support.spread import Spread
 from test_jobs import callee_of, start, state
+from test_metrics import reaches
 
 UNAVAILABLE = "weir.error.cluster_unavailable"
 STEM = "weir:{0:realm1}:jobs"
@@ -57,7 +58,18 @@ def test_callees_on_several_nodes_get_each_job_once_and_redis_is_left_clean(clus
                 node.post("/publish", {"topic": "stop"})
     assert sorted(seen) == list(range(200))
     assert all(own.result() == sorted(own.result()) for own in serving)
-    assert cluster.redis.call("HMGET", STEM, "count", "bytes") == ["0", "0"]
+    assert cluster.redis.call("HMGET", STEM, "count", "bytes", "finished") == ["0", "0", "0"]
+
+
+def test_each_node_counts_the_jobs_of_all(start_cluster):
+    first, second = start_cluster(nodes=2)
+    callee = callee_of(first, concurrency=2)
+    jobs = [start(first) for _ in range(6)]
+    answer(callee, callee.expect(Code.INVOCATION))
+    reaches(second, {"jobs{state=queued}": 3, "jobs{state=running}": 2, "jobs{state=finished}": 1})
+    for job in jobs[0], jobs[5]:
+        second.request("DELETE", job)
+    reaches(first, {"jobs{state=queued}": 2, "jobs{state=running}": 2, "jobs{state=finished}": 0})
 
 
 def test_a_job_takes_its_place_among_ordinary_calls(start_cluster):
@@ -174,13 +186,16 @@ def test_when_redis_is_emptied(start_cluster):
 
 def test_a_full_redis_refuses_new_jobs_and_finishes_old_ones(start_cluster):
     (node,) = cluster = start_cluster(nodes=1)
-    callee, job = callee_of(node), start(node)
+    callee, job = callee_of(node), start(node, name="n")
     invocation = callee.expect(Code.INVOCATION)
     cluster.redis.call("CONFIG", "SET", "maxmemory", 1)
     refused = node.post("/jobs", {"procedure": "p"})
     assert refused.status == 503 and "maxmemory" in refused.json()["args"][0]
+    waiter = waiter_on(node, "n")
+    callee.send(Code.YIELD, invocation[1], {"progress": True}, [50])
+    wait_until(lambda: state(node, job)["progress"])
     answer(callee, invocation, "kept")
-    wait_until(lambda: state(node, job)["args"] == ["kept"])
+    assert waiter.expect(Code.RESULT)[3][0]["args"] == ["kept"]
     assert node.request("DELETE", job).status == 204
 
 

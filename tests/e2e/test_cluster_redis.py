@@ -1,6 +1,8 @@
 """A node and its Redis: getting in, the lease, and outages."""
+import contextlib
 import re
 import signal
+import socket
 import time
 
 import pytest
@@ -133,6 +135,63 @@ def test_a_replica_counts_as_down(start_cluster, start_redis):
     wait_until(lambda: "is a replica" in cause(cluster[0]))
     cluster.redis.call("REPLICAOF", "NO", "ONE")
     cluster.wait_ready()
+
+
+@contextlib.contextmanager
+def without_replicas(redis):
+    redis.call("CONFIG", "SET", "min-replicas-to-write", 1)
+    yield "NOREPLICAS"
+    redis.call("CONFIG", "SET", "min-replicas-to-write", 0)
+
+
+@contextlib.contextmanager
+def unable_to_save(redis):
+    (redis.folder / "dump.rdb").mkdir()
+    redis.call("CONFIG", "SET", "save", "3600 1")
+    redis.call("BGSAVE")
+    yield "MISCONF"
+    redis.call("CONFIG", "SET", "save", "")
+
+
+@contextlib.contextmanager
+def busy_with_a_script(redis):
+    redis.call("CONFIG", "SET", "busy-reply-threshold", 200)
+    with socket.create_connection((redis.host, redis.port)) as other:
+        other.sendall(b'EVAL "while true do end" 0\r\n')
+        yield "BUSY"
+        redis.call("SCRIPT", "KILL")
+
+
+@pytest.mark.parametrize("fault", [without_replicas, unable_to_save, busy_with_a_script])
+def test_a_redis_that_takes_no_writes_is_named_and_loses_nothing(start_cluster, fault):
+    (node,) = cluster = start_cluster("--durable", "a", nodes=1)
+    cursor = node.wamp().publish("a", "cursor")
+
+    def store(number):
+        return [node.post("/publish", {"topic": "a", "args": [number]}).status,
+                node.post("/channels/c", {"n": number}).status]
+
+    assert store(1) == [200, 202]
+    with fault(cluster.redis) as code:
+        wait_until(lambda: code in cause(node))
+        assert store(2) == [503, 503]
+    node.wait_ready()
+    assert store(3) == [200, 202]
+    stream = node.events(f"/events?topic=a&since={cursor}")
+    assert [next(stream).json()["args"] for _ in range(2)] == [[1], [3]]
+    assert [node.get("/channels/c").json()["n"] for _ in range(2)] == [1, 3]
+
+
+def test_a_forbidden_write_stops_the_channels_before_they_change(start_cluster):
+    (node,) = cluster = start_cluster(nodes=1)
+    assert node.post("/channels/c", {"n": 1}).status == 202
+    cluster.redis.call("ACL", "SETUSER", "default", "-set")
+    before = cluster.redis.call("HGETALL", "weir:{0:realm1}:queues:tenants")
+    assert node.get("/channels/c").status == 503
+    assert cluster.redis.call("HGETALL", "weir:{0:realm1}:queues:tenants") == before != []
+    cluster.redis.call("ACL", "SETUSER", "default", "+set")
+    assert node.get("/channels/c").json() == {"n": 1}
+    assert node.wamp().call("weir.channel.stats")[3][0]["messages"] == 0
 
 
 @pytest.mark.slow
@@ -274,6 +333,7 @@ def test_a_sentinel_without_a_login_of_its_own_gets_that_of_redis(start_cluster,
     ({"appendonly": "yes"}, "appendfsync everysec"),
     ({"appendonly": "yes", "rename_command": 'CONFIG ""'}, "could not be checked"),
     ({"maxmemory": "1gb", "maxmemory_policy": "allkeys-lru"}, "maxmemory-policy allkeys-lru"),
+    ({"client_output_buffer_limit": "pubsub 1mb 0 0"}, "1048576 bytes for pubsub"),
 ])
 def test_risky_settings_get_a_warning(start_cluster, start_redis, tmp_path, settings, warning):
     node, = start_cluster("--durable", "a.", nodes=1, redis=start_redis(**settings))

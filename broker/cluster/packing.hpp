@@ -1,4 +1,4 @@
-// The bytes that events.lua reads and writes with Lua's `struct`: big-endian numbers of fixed size.
+// The bytes that the scripts read and write with Lua's `struct`: big-endian numbers of fixed size.
 #pragma once
 
 #include <cstddef>
@@ -28,6 +28,11 @@ inline std::uint64_t unpack_number(std::string_view& rest, std::size_t bytes) {
     number = number << 8U | static_cast<unsigned char>(byte);
   }
   return number;
+}
+
+// Bytes behind their size, which takes four.
+inline std::string_view unpack_sized(std::string_view& rest) {
+  return unpack_bytes(rest, unpack_number(rest, 4));
 }
 
 inline wamp::PublicationIds::Key unpack_id_key(std::string_view& rest) {
