@@ -160,7 +160,6 @@ void Listener::start(Loop& loop, Descriptor descriptor, const Endpoint& peer,
 }
 
 void Listener::turn_away(Descriptor descriptor, std::string_view cause, int status) {
-  ++server_.refused_count_;
   warn(cause);
   if (tls_) return;
   const std::string response = closing_response(status, "weir.error.too_many_connections", cause);

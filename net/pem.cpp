@@ -83,7 +83,11 @@ KeyPointer read_private_key(const std::string& path) {
   if (text.find("PRIVATE KEY-----") == std::string::npos) reject(path, "holds no private key");
   KeyPointer key(
       PEM_read_bio_PrivateKey(open_text(text).get(), nullptr, refuse_passphrase, nullptr));
-  if (key) return key;
+  if (key) {
+    // Decoders that did not fit may have left theirs.
+    ERR_clear_error();
+    return key;
+  }
   if (text.find("ENCRYPTED") != std::string::npos) {
     reject(path, "the private key has a passphrase; remove it with `openssl pkey`");
   }

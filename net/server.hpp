@@ -62,7 +62,6 @@ class Server {
   void set_limits(const Limits& limits);
   std::size_t connection_count() const { return connection_count_; }
   std::uint64_t accepted_count() const { return accepted_count_; }
-  std::uint64_t refused_count() const { return refused_count_; }
   const flow::Budget& budget() const { return budget_; }
 
  private:
@@ -71,7 +70,6 @@ class Server {
   flow::Budget budget_;
   std::atomic<std::size_t> connection_count_ = 0;
   std::atomic<std::uint64_t> accepted_count_ = 0;
-  std::atomic<std::uint64_t> refused_count_ = 0;
   std::atomic<std::size_t> closed_loop_count_ = 0;
   std::size_t next_loop_ = 0;
   std::function<void(std::string_view)> warn_;

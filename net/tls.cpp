@@ -4,6 +4,7 @@
 #include <openssl/sha.h>
 #include <openssl/x509v3.h>
 
+#include <algorithm>
 #include <array>
 #include <stdexcept>
 #include <string_view>
@@ -25,6 +26,10 @@ SslContext make_context(const SSL_METHOD* method) {
 
 const unsigned char* as_bytes(std::string_view text) {
   return reinterpret_cast<const unsigned char*>(text.data());
+}
+
+[[noreturn]] void reject_file(const std::string& file) {
+  throw std::runtime_error(file + ": cannot be used: " + take_tls_error());
 }
 
 // A client that offers neither protocol goes on without one, and its first bytes decide.
@@ -52,6 +57,30 @@ int choose_certificate(SSL* ssl, int* /*alert*/, void* /*data*/) {
   return SSL_TLSEXT_ERR_OK;
 }
 
+// Each resumption earns a new ticket and checks nothing, so a client could outlive its certificate.
+int end_ticket_with_certificate(SSL* ssl, void* /*data*/) {
+  constexpr long day_seconds = 86'400;
+  SSL_SESSION* session = SSL_get_session(ssl);
+  const X509* shown = SSL_SESSION_get0_peer(session);
+  if (shown == nullptr) return 1;
+  int days = 0;
+  int seconds = 0;
+  if (ASN1_TIME_diff(&days, &seconds, nullptr, X509_get0_notAfter(shown)) != 1) return 0;
+  const long left = std::max(days * day_seconds + seconds, 0L);
+  SSL_SESSION_set_timeout(session, std::min(left, SSL_SESSION_get_timeout(session)));
+  return 1;
+}
+
+// Each certificate of the file ends a chain, whether or not it is a root.
+std::vector<X509Pointer> trust(X509_STORE* store, const std::string& file) {
+  X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
+  std::vector<X509Pointer> authorities = read_certificates(file);
+  for (const X509Pointer& authority : authorities) {
+    if (X509_STORE_add_cert(store, authority.get()) != 1) reject_file(file);
+  }
+  return authorities;
+}
+
 void use_certificate(SSL_CTX* ssl, const Certificate& files) {
   std::vector<X509Pointer> chain = read_certificates(files.chain_file);
   for (const std::string& file : files.more_chain_files) {
@@ -68,9 +97,7 @@ void use_certificate(SSL_CTX* ssl, const Certificate& files) {
   for (std::size_t i = 1; is_usable && i < chain.size(); ++i) {
     is_usable = SSL_CTX_add1_chain_cert(ssl, chain[i].get()) == 1;
   }
-  if (!is_usable) {
-    throw std::runtime_error(files.chain_file + ": cannot be used: " + take_tls_error());
-  }
+  if (!is_usable) reject_file(files.chain_file);
 }
 
 SslContext make_server_context(const Certificate& files) {
@@ -78,7 +105,9 @@ SslContext make_server_context(const Certificate& files) {
   SSL_CTX* ssl = context.get();
   use_certificate(ssl, files);
   // The TLS 1.2 ciphers that HTTP/2 allows (RFC 9113 section 9.2.2).
-  SSL_CTX_set_cipher_list(ssl, "ECDHE+AESGCM:ECDHE+CHACHA20");
+  if (SSL_CTX_set_cipher_list(ssl, "ECDHE+AESGCM:ECDHE+CHACHA20") != 1) {
+    throw std::runtime_error("cannot start TLS: " + take_tls_error());
+  }
   // Sessions resume by ticket, so the server keeps nothing for them.
   SSL_CTX_set_session_cache_mode(ssl, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_alpn_select_cb(ssl, choose_protocol, nullptr);
@@ -94,15 +123,13 @@ void ask_for_certificates(SSL_CTX* ssl, const ClientAuthorities& clients) {
   // A store of its own, so that these play no part in the server's chain.
   const OpenSslPointer<X509_STORE, X509_STORE_free> store(X509_STORE_new());
   if (!store) throw std::bad_alloc();
-  X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN);
   std::string policy = clients.is_required ? "required" : "optional";
   std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
   for (const std::string& file : clients.files) {
-    for (const X509Pointer& authority : read_certificates(file)) {
-      if (X509_STORE_add_cert(store.get(), authority.get()) != 1 ||
-          SSL_CTX_add_client_CA(ssl, authority.get()) != 1 ||
+    for (const X509Pointer& authority : trust(store.get(), file)) {
+      if (SSL_CTX_add_client_CA(ssl, authority.get()) != 1 ||
           X509_digest(authority.get(), EVP_sha256(), digest.data(), nullptr) != 1) {
-        throw std::runtime_error(file + ": cannot be used: " + take_tls_error());
+        reject_file(file);
       }
       policy.append(digest.begin(), digest.end());
     }
@@ -113,6 +140,7 @@ void ask_for_certificates(SSL_CTX* ssl, const ClientAuthorities& clients) {
   // A resumed session is not verified again, so none resumes once the authorities have changed.
   SHA256(as_bytes(policy), policy.size(), digest.data());
   SSL_CTX_set_session_id_context(ssl, digest.data(), digest.size());
+  SSL_CTX_set_session_ticket_cb(ssl, end_ticket_with_certificate, nullptr, nullptr);
 }
 
 void copy_ticket_keys(SSL_CTX* from, SSL_CTX* to) {
@@ -152,9 +180,7 @@ TlsClient::TlsClient(const TlsClientOptions& options) {
   SSL_CTX* ssl = context.get();
   if (options.verifies_peer) SSL_CTX_set_verify(ssl, SSL_VERIFY_PEER, nullptr);
   if (!options.authority_file.empty()) {
-    for (const X509Pointer& authority : read_certificates(options.authority_file)) {
-      X509_STORE_add_cert(SSL_CTX_get_cert_store(ssl), authority.get());
-    }
+    trust(SSL_CTX_get_cert_store(ssl), options.authority_file);
   } else if (options.verifies_peer) {
     SSL_CTX_set_default_verify_paths(ssl);
   }

@@ -42,7 +42,7 @@ class TlsServer {
 };
 
 struct TlsClientOptions {
-  // The authorities to trust in place of the system's.
+  // The certificates to trust in place of the system's, whether or not they are roots.
   std::string authority_file;
   bool verifies_peer = true;
   // To offer by ALPN, such as "h2".

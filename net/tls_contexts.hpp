@@ -31,7 +31,7 @@ struct TlsClient::Context {
   SslContext ssl;
 };
 
-// The reason for this thread's last OpenSSL error. Clears the errors.
+// The reason for the first of this thread's OpenSSL errors, which are then cleared.
 std::string take_tls_error();
 
 }  // namespace weir::net

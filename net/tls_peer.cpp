@@ -26,8 +26,8 @@ std::string text_of(const unsigned char* bytes, std::size_t size) {
 
 std::string unique_of(SSL* ssl) {
   Buffer finished{};
-  // The first Finished message of the handshake.
-  const std::size_t size = SSL_session_reused(ssl) == 1
+  // The client's Finished message, or the server's if the session was resumed.
+  const std::size_t size = SSL_session_reused(ssl) == SSL_is_server(ssl)
                                ? SSL_get_finished(ssl, finished.data(), finished.size())
                                : SSL_get_peer_finished(ssl, finished.data(), finished.size());
   Buffer digest{};
@@ -85,7 +85,7 @@ flow::WallTime expiry_of(const X509* certificate) {
 
 }  // namespace
 
-std::shared_ptr<const TlsPeer> describe_client(SSL* ssl) {
+std::shared_ptr<const TlsPeer> describe_peer(SSL* ssl) {
   auto peer = std::make_shared<TlsPeer>();
   if (SSL_version(ssl) >= TLS1_3_VERSION || SSL_get_extms_support(ssl) == 1) {
     peer->unique = unique_of(ssl);

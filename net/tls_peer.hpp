@@ -1,4 +1,4 @@
-// What a TLS handshake has shown of the client. Strings hold bytes unless they say otherwise.
+// What a TLS handshake has shown of the other side. Strings hold bytes unless they say otherwise.
 #pragma once
 
 #include <memory>
@@ -36,7 +36,7 @@ struct TlsPeer {
   std::optional<PeerCertificate> certificate;
 };
 
-// For a server whose handshake is done.
-std::shared_ptr<const TlsPeer> describe_client(ssl_st* ssl);
+// Once the handshake is done.
+std::shared_ptr<const TlsPeer> describe_peer(ssl_st* ssl);
 
 }  // namespace weir::net

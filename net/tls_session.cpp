@@ -16,6 +16,26 @@ namespace {
 constexpr std::size_t record_bytes = 16 << 10;
 constexpr int records_per_batch = 13;
 
+void expect_host(SSL* ssl, std::string host) {
+  // An IP address is checked as one, without its zone, and is not sent as a server name. A name
+  // goes without the dot that makes it absolute (RFC 6066 section 3).
+  const std::string address = host.substr(0, host.find('%'));
+  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), address.c_str()) == 1) return;
+  if (host.size() > 1 && host.ends_with('.')) host.pop_back();
+  SSL_set_tlsext_host_name(ssl, host.c_str());
+  SSL_set_hostflags(ssl, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  // Without the name, any trusted certificate would pass.
+  if (SSL_set1_host(ssl, host.c_str()) != 1) throw std::bad_alloc();
+}
+
+// What failed underneath, such as the check of a signature, comes before it. Zero if there is none.
+unsigned long take_protocol_error() {
+  unsigned long error = ERR_get_error();
+  while (error != 0 && ERR_GET_LIB(error) != ERR_LIB_SSL) error = ERR_get_error();
+  ERR_clear_error();
+  return error;
+}
+
 }  // namespace
 
 // The BIO through which OpenSSL reaches a session's input and output.
@@ -45,16 +65,17 @@ struct TlsSession::Transport {
   }
 
   static SSL* open(SSL_CTX* context, TlsSession& owner) {
-    static const OpenSslPointer<BIO_METHOD, BIO_meth_free> method([] {
+    // Never freed, since a program's static client may hold a connection until after that.
+    static const BIO_METHOD* const method = [] {
       BIO_METHOD* made = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "weir");
       if (made == nullptr) throw std::bad_alloc();
       BIO_meth_set_read_ex(made, read);
       BIO_meth_set_write_ex(made, write);
       BIO_meth_set_ctrl(made, control);
       return made;
-    }());
+    }();
     OpenSslPointer<SSL, SSL_free> ssl(SSL_new(context));
-    BIO* bio = ssl ? BIO_new(method.get()) : nullptr;
+    BIO* bio = ssl ? BIO_new(method) : nullptr;
     if (bio == nullptr) throw std::bad_alloc();
     BIO_set_data(bio, &owner);
     BIO_set_init(bio, 1);
@@ -78,11 +99,7 @@ TlsSession::TlsSession(TlsServer& server) {
 TlsSession::TlsSession(const TlsClient& client, const std::string& host, OnHandshake on_handshake)
     : ssl_(Transport::open(client.context_->ssl.get(), *this)),
       on_handshake_(std::move(on_handshake)) {
-  // An IP address is checked as one, and is not sent as a server name (RFC 6066 section 3).
-  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl_.get()), host.c_str()) != 1) {
-    SSL_set_tlsext_host_name(ssl_.get(), host.c_str());
-    SSL_set1_host(ssl_.get(), host.c_str());
-  }
+  expect_host(ssl_.get(), host);
   SSL_connect(ssl_.get());
   ERR_clear_error();
 }
@@ -107,8 +124,8 @@ TlsSession::Decrypted TlsSession::decrypt(std::string_view ciphertext, std::span
     fail();
     return {0, Status::failed};
   }
-  if (!is_established_ && SSL_is_init_finished(ssl_.get()) == 1) {
-    is_established_ = true;
+  if (!has_shaken_hands_ && (size > 0 || SSL_is_init_finished(ssl_.get()) == 1)) {
+    has_shaken_hands_ = true;
     SSL_set_app_data(ssl_.get(), nullptr);
     contexts_.reset();
     report_handshake("");
@@ -118,13 +135,15 @@ TlsSession::Decrypted TlsSession::decrypt(std::string_view ciphertext, std::span
 
 void TlsSession::fail() {
   is_finished_ = true;
-  const int reason = ERR_GET_REASON(ERR_peek_error());
+  const unsigned long error = take_protocol_error();
+  const int reason = ERR_GET_REASON(error);
   if (reason == SSL_R_HTTP_REQUEST) {
     ciphertext_.append(closing_response(400, "weir.error.bad_request",
                                         "this port speaks TLS: use https:// or wss://"));
   }
-  failure_ = ERR_reason_error_string(ERR_peek_error());
-  std::string cause = take_tls_error();
+  failure_ = ERR_reason_error_string(error);
+  if (failure_ == nullptr) failure_ = "unknown TLS error";
+  std::string cause = failure_;
   if (reason == SSL_R_WRONG_VERSION_NUMBER) cause = "the other side does not speak TLS";
   if (reason == SSL_R_CERTIFICATE_VERIFY_FAILED) {
     cause = "its certificate is not accepted: ";
@@ -137,8 +156,13 @@ void TlsSession::report_handshake(std::string_view error) {
   if (on_handshake_) std::exchange(on_handshake_, nullptr)(error);
 }
 
+// In the middle of a handshake message, a write would want to read the rest first.
+bool TlsSession::is_established() const {
+  return has_shaken_hands_ && SSL_in_init(ssl_.get()) == 0;
+}
+
 bool TlsSession::encrypt(flow::ByteQueue& plain, std::span<char> scratch) {
-  if (!is_established_) return true;
+  if (!is_established()) return true;
   for (int records = 0; records < records_per_batch && !plain.empty(); ++records) {
     std::string_view record;
     plain.peek({&record, 1});
@@ -156,7 +180,7 @@ bool TlsSession::encrypt(flow::ByteQueue& plain, std::span<char> scratch) {
 }
 
 void TlsSession::finish() {
-  if (std::exchange(is_finished_, true) || !is_established_) return;
+  if (std::exchange(is_finished_, true) || !is_established()) return;
   SSL_shutdown(ssl_.get());
   ERR_clear_error();
 }

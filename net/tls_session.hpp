@@ -12,7 +12,6 @@
 #include "net/tls_peer.hpp"
 
 struct ssl_st;
-struct bio_st;
 
 namespace weir::net {
 
@@ -35,17 +34,18 @@ class TlsSession {
 
   // Takes all of `ciphertext`, for which `plain` must have room plus one record.
   Decrypted decrypt(std::string_view ciphertext, std::span<char> plain);
-  // Turns a batch from the front of `plain` into full records, once the handshake is done. Says
+  // Turns a batch from the front of `plain` into full records, if is_established(). Says
   // whether the session is still sound.
   bool encrypt(flow::ByteQueue& plain, std::span<char> scratch);
   // Adds the closing alert, once.
   void finish();
 
   flow::ByteQueue& ciphertext() { return ciphertext_; }
-  bool is_established() const { return is_established_; }
+  // The handshake is done, and no later message of its kind, such as a ticket, is half read.
+  bool is_established() const;
   std::string_view application_protocol() const;
   std::string_view failure() const { return failure_ != nullptr ? failure_ : ""; }
-  std::shared_ptr<const TlsPeer> peer() const { return describe_client(ssl_.get()); }
+  std::shared_ptr<const TlsPeer> peer() const { return describe_peer(ssl_.get()); }
 
  private:
   struct Transport;
@@ -64,7 +64,7 @@ class TlsSession {
   OnHandshake on_handshake_;
   // One of OpenSSL's constants.
   const char* failure_ = nullptr;
-  bool is_established_ = false;
+  bool has_shaken_hands_ = false;
   bool is_finished_ = false;
 };
 

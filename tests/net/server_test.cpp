@@ -1,50 +1,14 @@
 #include <gtest/gtest.h>
-#include <openssl/pem.h>
-#include <openssl/x509v3.h>
 
 #include <fstream>
 
 #include "net/connect.hpp"
 #include "net/endpoint.hpp"
-#include "net/pem.hpp"
+#include "tests/net/identity.hpp"
 #include "tests/net/running_server.hpp"
 
 namespace weir::net {
 namespace {
-
-class TemporaryFile {
- public:
-  explicit TemporaryFile(const std::string& name)
-      : path(testing::TempDir() + "weir-" + std::to_string(getpid()) + "-" + name) {}
-  ~TemporaryFile() { unlink(path.c_str()); }
-  bool exists() const { return access(path.c_str(), F_OK) == 0; }
-
-  std::string path;
-};
-
-// A key and its self-signed certificate, in one file.
-struct Identity : TemporaryFile {
-  explicit Identity(const std::string& name) : TemporaryFile(name + ".pem") {
-    const KeyPointer key(EVP_EC_gen("P-256"));
-    const X509Pointer certificate(X509_new());
-    X509* made = certificate.get();
-    X509_gmtime_adj(X509_getm_notBefore(made), -3600);
-    X509_gmtime_adj(X509_getm_notAfter(made), 3600);
-    X509_NAME_add_entry_by_txt(X509_get_subject_name(made), "CN", MBSTRING_ASC,
-                               reinterpret_cast<const unsigned char*>(name.c_str()), -1, -1, 0);
-    X509_set_issuer_name(made, X509_get_subject_name(made));
-    X509_set_pubkey(made, key.get());
-    X509_sign(made, key.get(), EVP_sha256());
-    const OpenSslPointer<BIO, BIO_free> file(BIO_new_file(path.c_str(), "w"));
-    PEM_write_bio_PrivateKey(file.get(), key.get(), nullptr, nullptr, 0, nullptr, nullptr);
-    PEM_write_bio_X509(file.get(), made);
-  }
-
-  Certificate files() const { return {path, path}; }
-  ConnectOptions trusted() const {
-    return {.tls = std::make_shared<TlsClient>(TlsClientOptions{.authority_file = path})};
-  }
-};
 
 // Our own client. Each step runs its loop until there is an outcome.
 class Client {
@@ -186,7 +150,7 @@ TEST(Server, TurnsAwayConnectionsPastItsLimit) {
   Client first(running.address);
   ASSERT_EQ(first.open(), "");
   EXPECT_PRED2(contains, Client(running.address).open(), "handshake failed");
-  EXPECT_EQ(running.server.refused_count(), 1);
+  EXPECT_EQ(running.server.accepted_count(), 1);
   EXPECT_EQ(first.ask("still here"), "still here");
 }
 
