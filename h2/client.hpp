@@ -2,16 +2,13 @@
 // whose input is the response body. A reader that pauses it stops only that stream.
 #pragma once
 
-#include <chrono>
-#include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 
 #include "flow/stream.hpp"
-#include "h2/priority.hpp"
 #include "net/http.hpp"
 
 namespace weir::h2 {
@@ -26,10 +23,6 @@ struct ClientRequest {
   net::Headers headers;
   // If so, write the body to the stream and end() it. A tunnel always has one.
   bool has_body = false;
-  std::optional<Dependency> dependency;
-  std::optional<Urgency> urgency;
-  // Replaces ClientOptions::stream_window_bytes. A smaller one holds once that first one is used.
-  std::optional<std::size_t> window_bytes;
 };
 
 struct Response {
@@ -37,51 +30,27 @@ struct Response {
   net::Headers headers;
 };
 
-struct Failure {
-  // One line for the user.
-  std::string reason;
-  // The server has not acted on the request, so it is safe to send it again.
-  bool can_retry = false;
-};
-
-// Valid for as long as its handler lives. abort() cancels the request.
-class ClientStream : public flow::Stream {
- public:
-  virtual StreamId id() const = 0;
-  virtual void set_dependency(Dependency dependency) = 0;
-  virtual void set_urgency(Urgency urgency) = 0;
-};
-
 // Gets on_response(), the body, and on_end(); or on_failure() at any point, except after its own
 // abort(). In on_response() it may serve() the stream with another handler, such as a WebSocket,
 // which learns of a failure as on_stop() without on_end().
 class ResponseHandler : public flow::StreamHandler {
  public:
-  virtual void on_response(ClientStream& stream, const Response& response) = 0;
+  virtual void on_response(flow::Stream& stream, const Response& response) = 0;
   virtual void on_interim(const Response& /*response*/) {}
-  virtual void on_failure(const Failure& failure) = 0;
+  // The reason is one line for the user.
+  virtual void on_failure(std::string_view reason) = 0;
 };
 
 // Its socket owns it. It is valid until ClientOptions::on_close is called.
 class Client {
  public:
-  // Requests past stream_limit() wait for a place. Returns null, and destroys the handler unused,
-  // unless is_open(), and for a tunnel unless takes_tunnels().
-  virtual ClientStream* request(const ClientRequest& request,
+  // The stream is valid for as long as its handler lives, and its abort() cancels the request.
+  // Requests past the server's limit on streams wait for a place. Returns null, and destroys the
+  // handler unused, after a GOAWAY, and for a tunnel unless the server's SETTINGS allow those.
+  virtual flow::Stream* request(const ClientRequest& request,
                                 std::unique_ptr<ResponseHandler> handler) = 0;
-  // Makes a node of the server's tree that is no stream, for streams to depend on.
-  virtual StreamId add_group(Dependency dependency) = 0;
-
-  // False once either side has said GOAWAY, or the stream ids have run out.
-  virtual bool is_open() const = 0;
-  // These two are known from on_ready on.
-  virtual bool takes_tunnels() const = 0;
-  virtual std::size_t stream_limit() const = 0;
-
   // Closes once the open streams have finished.
   virtual void finish() = 0;
-  // Closes now. Open streams fail.
-  virtual void abort() = 0;
 
  protected:
   ~Client() = default;
@@ -90,11 +59,7 @@ class Client {
 struct ClientOptions {
   std::string authority;
   bool is_secure = false;
-  std::size_t stream_window_bytes = 1 << 20;
-  std::size_t connection_window_bytes = 64 << 20;
-  // Fails the connection if the server sends nothing for this long while a response is due to a
-  // reader that is not paused. Open tunnels do not count. Zero turns it off.
-  std::chrono::milliseconds silence_timeout{0};
+  std::uint32_t stream_window_bytes = 1 << 20;
   // The server's SETTINGS have come. Requests other than tunnels need not wait for this.
   std::function<void(Client&)> on_ready;
   // Called once, from the loop, after the last stream's handler is gone.

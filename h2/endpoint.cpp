@@ -79,6 +79,7 @@ void Endpoint::do_chores() {
   if (std::exchange(has_overflow_, false)) shed_output();
   if (state_ == State::closing) {
     flush();
+    write_goaway();
     state_ = State::closed;
     for (Stream* stream : streams()) abandon(*stream);
   }
@@ -117,19 +118,20 @@ void Endpoint::close(std::uint32_t error_code, std::string_view reason) {
                                                     : flow::Closed::protocol_error);
   }
   state_ = State::closing;
+  close_code_ = error_code;
   close_reason_ = reason;
   chores_.schedule();
-  // Once nghttp2 has said its own last word, there is none to add.
-  if (nghttp2_session_want_read(session()) == 0) return;
-  nghttp2_submit_goaway(session(), NGHTTP2_FLAG_NONE,
-                        nghttp2_session_get_last_proc_stream_id(session()), error_code,
-                        reinterpret_cast<const std::uint8_t*>(reason.data()), reason.size());
 }
 
-void Endpoint::abort_socket() {
-  if (!has_socket_) return;
-  on_stop();
-  socket_.abort();
+void Endpoint::fail(int nghttp2_error) {
+  has_failed_ = true;
+  switch (nghttp2_error) {
+    case NGHTTP2_ERR_FLOODED:
+      return close(NGHTTP2_ENHANCE_YOUR_CALM, "too many PING or SETTINGS frames");
+    case NGHTTP2_ERR_NOMEM:
+    case NGHTTP2_ERR_CALLBACK_FAILURE: return close(NGHTTP2_INTERNAL_ERROR, "internal error");
+    default: return close(NGHTTP2_PROTOCOL_ERROR, nghttp2_strerror(nghttp2_error));
+  }
 }
 
 void Endpoint::on_end() { close(NGHTTP2_NO_ERROR, "the peer closed the connection"); }

@@ -22,8 +22,6 @@
 
 namespace weir::h2 {
 
-inline constexpr std::uint8_t priority_update_type = 0x10;
-
 struct Windows {
   std::size_t connection_bytes;
   // The connection's credit comes back at once while paused streams hold less than this.
@@ -37,6 +35,8 @@ class Endpoint : public flow::StreamHandler, public Session {
   Scheduler& scheduler() { return scheduler_; }
   // Call after submitting a frame.
   void wake();
+  // After a fatal error, nghttp2 allows nothing but the deletion of its session.
+  bool has_failed() const { return has_failed_; }
 
  protected:
   Endpoint(Role role, flow::Stream& socket, net::Loop& loop, Windows windows,
@@ -49,12 +49,8 @@ class Endpoint : public flow::StreamHandler, public Session {
   std::size_t stream_count() const { return streams_.size(); }
 
   void submit_reset(StreamId id, std::uint32_t error_code);
-  // Queues a whole frame that nghttp2 need not know of.
-  void submit_raw(std::string_view frame);
   // Ends the connection at the end of this turn, with a GOAWAY that gives the reason.
   void close(std::uint32_t error_code, std::string_view reason);
-  // For a peer that is not worth waiting for.
-  void abort_socket();
   bool is_closing() const { return state_ != State::open; }
   const std::string& close_reason() const { return close_reason_; }
   // The destructor of the final class calls this, while all that streams refer to still lives.
@@ -68,7 +64,9 @@ class Endpoint : public flow::StreamHandler, public Session {
   flow::Time last_activity() const { return last_activity_; }
 
   // Sees input just before nghttp2 does, and may close().
-  virtual void inspect(const FrameHead& head, const FrameScanner::Piece& piece) = 0;
+  virtual void inspect(const FrameHead& /*head*/, const FrameScanner::Piece& /*piece*/) {}
+  // The last stream that the peer opened and that may have been acted on.
+  virtual StreamId last_peer_id() const { return 0; }
   virtual void on_headers(Stream& stream, const nghttp2_frame& frame) = 0;
   // Runs four times in each idle timeout.
   virtual void check_timeouts() = 0;
@@ -98,7 +96,9 @@ class Endpoint : public flow::StreamHandler, public Session {
 
   void track_header_block(const FrameScanner::Piece& piece);
   void reopen_window(Stream& stream);
+  void fail(int nghttp2_error);
   void flush();
+  void write_goaway();
   void take_turn(Scheduler::Turn turn, std::size_t connection_window);
   void do_chores();
   void shed_output();
@@ -126,8 +126,8 @@ class Endpoint : public flow::StreamHandler, public Session {
   // Runs while the peer's first SETTINGS, or a header block, is unfinished.
   flow::Timer head_deadline_;
 
-  std::string raw_frames_;
   std::string close_reason_;
+  std::uint32_t close_code_ = NGHTTP2_NO_ERROR;
   flow::Time last_activity_;
   std::size_t output_bytes_ = 0;
   std::size_t held_input_bytes_ = 0;
@@ -140,6 +140,7 @@ class Endpoint : public flow::StreamHandler, public Session {
   bool is_awake_ = false;
   bool has_overflow_ = false;
   bool has_socket_ = true;
+  bool has_failed_ = false;
 };
 
 }  // namespace weir::h2

@@ -13,6 +13,8 @@ constexpr std::size_t early_output_bytes = 48 << 10;
 
 void Endpoint::on_data(std::span<char> bytes) {
   const bool was_quiet = !is_awake_ && socket_.waiting_bytes() == 0 && scheduler_.is_idle();
+  // Our SETTINGS must come first, even if this input leaves nghttp2 unable to send them.
+  if (!has_settings_) flush();
   while (!bytes.empty() && !is_closing()) {
     const FrameScanner::Piece piece = scanner_.next(bytes);
     track_header_block(piece);
@@ -20,13 +22,7 @@ void Endpoint::on_data(std::span<char> bytes) {
     if (is_closing()) return;
     const ssize_t result = nghttp2_session_mem_recv(
         session(), reinterpret_cast<const std::uint8_t*>(piece.bytes.data()), piece.bytes.size());
-    if (result == NGHTTP2_ERR_FLOODED) {
-      close(NGHTTP2_ENHANCE_YOUR_CALM, "too many PING or SETTINGS frames");
-    } else if (result == NGHTTP2_ERR_CALLBACK_FAILURE) {
-      close(NGHTTP2_INTERNAL_ERROR, "internal error");
-    } else if (result < 0) {
-      close(NGHTTP2_PROTOCOL_ERROR, nghttp2_strerror(static_cast<int>(result)));
-    }
+    if (result < 0) return fail(static_cast<int>(result));
   }
   if (is_in_header_block_ && !head_deadline_.is_running()) {
     head_deadline_.start(loop_.limits().handshake_timeout);
@@ -81,6 +77,7 @@ void Endpoint::on_data_chunk(StreamId id, std::span<char> bytes) {
 }
 
 void Endpoint::credit_stream(StreamId id, std::size_t count) {
+  if (is_closing()) return;
   nghttp2_session_consume_stream(session(), id, count);
   wake();
 }
@@ -91,7 +88,8 @@ void Endpoint::count_held_input(std::size_t before, std::size_t after) {
 }
 
 void Endpoint::credit_connection() {
-  if (owed_credit_bytes_ == 0 || held_input_bytes_ >= windows_.held_input_bytes) return;
+  if (is_closing() || owed_credit_bytes_ == 0) return;
+  if (held_input_bytes_ >= windows_.held_input_bytes) return;
   nghttp2_session_consume_connection(session(), std::exchange(owed_credit_bytes_, 0));
   wake();
 }

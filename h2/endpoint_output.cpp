@@ -12,6 +12,10 @@ namespace {
 // What a turn in which a stream wrote nothing counts as, so that such turns cannot go on for ever.
 constexpr std::size_t empty_turn_bytes = 256;
 
+void append_big_endian(std::string& out, std::size_t value, int byte_count) {
+  while (byte_count-- > 0) out += static_cast<char>(value >> (8 * byte_count));
+}
+
 }  // namespace
 
 void Endpoint::wake() {
@@ -23,11 +27,6 @@ void Endpoint::submit_reset(StreamId id, std::uint32_t error_code) {
   if (is_closing()) return;
   nghttp2_submit_rst_stream(session(), NGHTTP2_FLAG_NONE, id, error_code);
   on_reset_submitted(id);
-  wake();
-}
-
-void Endpoint::submit_raw(std::string_view frame) {
-  raw_frames_ += frame;
   wake();
 }
 
@@ -51,7 +50,9 @@ void Endpoint::produce(std::size_t room) {
   }
   is_awake_ = false;
   if (has_more) wake();
-  if (nghttp2_session_want_read(session()) == 0) close(NGHTTP2_NO_ERROR, "the connection ended");
+  if (!is_closing() && nghttp2_session_want_read(session()) == 0) {
+    close(NGHTTP2_NO_ERROR, "the connection ended");
+  }
 }
 
 // nghttp2 sees one DATA frame at a time, which leaves its own scheduler nothing to decide.
@@ -83,15 +84,32 @@ void Endpoint::take_turn(Scheduler::Turn turn, std::size_t connection_window) {
 }
 
 void Endpoint::flush() {
-  while (has_socket_) {
+  while (has_socket_ && !has_failed_) {
     const std::uint8_t* bytes = nullptr;
     const ssize_t size = nghttp2_session_mem_send(session(), &bytes);
     if (size == 0) break;
-    if (size < 0) return abort_socket();
+    if (size < 0) {
+      // Half a frame may have gone out, so no GOAWAY can follow.
+      fail(static_cast<int>(size));
+      on_stop();
+      return socket_.abort();
+    }
     socket_.write({reinterpret_cast<const char*>(bytes), static_cast<std::size_t>(size)});
     produced_bytes_ += size;
   }
-  if (has_socket_ && !raw_frames_.empty()) socket_.write(std::exchange(raw_frames_, {}));
+}
+
+// Framed here, since the session may have failed.
+void Endpoint::write_goaway() {
+  // Once nghttp2 has said its own last word, there is none to add.
+  if (!has_socket_ || (!has_failed_ && nghttp2_session_want_read(session()) == 0)) return;
+  std::string frame;
+  append_big_endian(frame, 8 + close_reason_.size(), 3);
+  frame += static_cast<char>(NGHTTP2_GOAWAY);
+  frame.resize(frame_head_bytes);
+  append_big_endian(frame, last_peer_id(), 4);
+  append_big_endian(frame, close_code_, 4);
+  socket_.write(frame + close_reason_);
 }
 
 void Endpoint::write_data(StreamId id, std::string_view frame_head, std::size_t size) {

@@ -23,7 +23,7 @@ bool is_valid_name(std::string_view name) {
   bool is_valid = !name.empty();
   for (const unsigned char c : name) is_valid &= is_token_character[c];
   return is_valid && name != "connection" && name != "keep-alive" && name != "proxy-connection" &&
-         name != "transfer-encoding" && name != "upgrade";
+         name != "transfer-encoding" && name != "upgrade" && name != "te";
 }
 
 // Whether any of the eight bytes is below a space, or is DEL.

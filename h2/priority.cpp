@@ -1,7 +1,6 @@
 #include "h2/priority.hpp"
 
-#include <algorithm>
-#include <charconv>
+#include "flow/digits.hpp"
 
 namespace weir::h2 {
 namespace {
@@ -27,10 +26,8 @@ std::string_view take_until(std::string_view& text, std::string_view stops) {
 }
 
 int to_level(std::string_view value) {
-  int level = -1;
-  const char* end = value.data() + value.size();
-  const bool is_integer = std::from_chars(value.data(), end, level).ptr == end;
-  return is_integer && level >= 0 && level <= lowest_urgency ? level : default_urgency;
+  const int level = flow::parse_number<int>(value).value_or(-1);
+  return level >= 0 && level <= lowest_urgency ? level : default_urgency;
 }
 
 }  // namespace
@@ -56,11 +53,6 @@ std::optional<Urgency> parse_urgency(std::string_view field) {
     if (key == "i") urgency.is_incremental = value == "?1";
   }
   return urgency;
-}
-
-std::string to_field(Urgency urgency) {
-  const int level = std::clamp(urgency.level, 0, lowest_urgency);
-  return "u=" + std::to_string(level) + (urgency.is_incremental ? ", i" : "");
 }
 
 }  // namespace weir::h2

@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <optional>
-#include <string>
 #include <string_view>
 
 namespace weir::h2 {
@@ -33,6 +32,5 @@ struct Urgency {
 // Reads a Priority field. Parameters that are unknown or out of range are ignored, and a field that
 // is no dictionary (RFC 8941) gives nothing.
 std::optional<Urgency> parse_urgency(std::string_view field);
-std::string to_field(Urgency urgency);
 
 }  // namespace weir::h2

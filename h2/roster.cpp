@@ -12,7 +12,8 @@ std::uint64_t Roster::add(ServerEndpoint& connection) {
 }
 
 std::optional<ConnectionReport> Roster::report_from(std::uint64_t serial) const {
-  const auto found = connections_.lower_bound(serial);
+  auto found = connections_.lower_bound(serial);
+  while (found != connections_.end() && found->second->has_failed()) ++found;
   if (found == connections_.end()) return std::nullopt;
   const ServerEndpoint& connection = *found->second;
   ConnectionReport report{

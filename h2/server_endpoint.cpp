@@ -16,6 +16,7 @@ constexpr Windows windows{.connection_bytes = 1 << 20, .held_input_bytes = 8 << 
 constexpr std::size_t most_unsent_bytes = 16 << 10;
 // Frames other than DATA that may wait for a client that does not read.
 constexpr std::size_t most_queued_frames = 10'000;
+constexpr std::uint8_t priority_update_type = 0x10;
 constexpr std::size_t stream_id_bytes = 4;
 constexpr std::size_t longest_priority_update_bytes = 1024;
 // For the answer to the PING that shows the client has seen the first GOAWAY.
@@ -282,9 +283,8 @@ void ServerEndpoint::on_shutdown() {
 void ServerEndpoint::send_last_goaway() {
   goaway_delay_.cancel();
   if (is_closing()) return;
-  nghttp2_submit_goaway(session(), NGHTTP2_FLAG_NONE,
-                        nghttp2_session_get_last_proc_stream_id(session()), NGHTTP2_NO_ERROR,
-                        nullptr, 0);
+  nghttp2_submit_goaway(session(), NGHTTP2_FLAG_NONE, last_request_id_, NGHTTP2_NO_ERROR, nullptr,
+                        0);
   wake();
 }
 

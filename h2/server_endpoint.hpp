@@ -35,6 +35,7 @@ class ServerEndpoint final : public Endpoint {
   friend class Roster;
 
   void inspect(const FrameHead& head, const FrameScanner::Piece& piece) override;
+  StreamId last_peer_id() const override { return last_request_id_; }
   void on_headers(Stream& stream, const nghttp2_frame& frame) override;
   void check_timeouts() override;
   void on_reset_submitted(StreamId id) override;

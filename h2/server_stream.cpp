@@ -7,6 +7,7 @@
 #include <string>
 
 #include "flow/counters.hpp"
+#include "flow/digits.hpp"
 #include "h2/fields.hpp"
 #include "h2/server_endpoint.hpp"
 #include "net/http_text.hpp"
@@ -15,7 +16,7 @@ namespace weir::h2 {
 namespace {
 
 // How much of an upload is read and thrown away after its response, before the stream is reset.
-// Some clients drop a response whose stream is reset while they still send.
+// Some clients, curl among them, drop a response that a reset follows closely.
 constexpr std::size_t most_discarded_bytes = 1 << 20;
 constexpr std::size_t usual_field_count = 8;
 
@@ -101,7 +102,7 @@ void ServerStream::start(bool has_body) {
       priority.append(priority.empty() ? "" : ",").append(value);
     } else if (name == "content-length") {
       // nghttp2 has checked it, and holds the body to it.
-      std::from_chars(value.data(), value.data() + value.size(), request_.content_length.emplace());
+      request_.content_length = flow::parse_number<std::uint64_t>(value);
     } else if (name == "expect") {
       awaits_continue_ = has_body && net::equals_ignoring_case(value, "100-continue");
     } else if (name == "host" && request_.authority.empty()) {
@@ -116,13 +117,19 @@ void ServerStream::start(bool has_body) {
 
 void ServerStream::handle() {
   if (is_too_large()) {
-    return net::refuse(*this, 431, "weir.error.too_large",
+    return net::refuse(*this, 431, "weir.error.headers_too_large",
                        "the request has more than " + std::to_string(loop().limits().header_count) +
                            " header fields or " + std::to_string(loop().limits().header_bytes) +
                            " bytes of them");
   }
   if (request_.target.empty()) {
     return net::refuse(*this, 501, "weir.error.not_implemented", "this server is not a proxy");
+  }
+  // RFC 9113, 8.3.1. nghttp2 lets it pass, and a parser behind us may take either side for the
+  // host.
+  if (request_.authority.find('@') != std::string::npos) {
+    return net::refuse(*this, 400, "weir.error.bad_request",
+                       "the authority is not a host name with an optional port");
   }
   try {
     server_.handler().handle(*this);
@@ -167,6 +174,7 @@ void ServerStream::apply_priority() {
 
 bool ServerStream::submit_head(int status, const net::Headers& headers,
                                std::optional<std::uint64_t> length, bool is_last) {
+  if (server_.has_failed()) return false;
   const Decimal status_text(status);
   const Decimal length_text(length.value_or(0));
   Fields fields;
@@ -273,9 +281,7 @@ void ServerStream::tend() {
   if (has_finished_output()) dismiss_handler();
   h2::Stream::tend();
   // RFC 9113, 8.1: this asks the client to stop sending, and to keep the response.
-  if (has_finished_output() && (awaits_continue_ || discarded_bytes() > most_discarded_bytes)) {
-    reset(NGHTTP2_NO_ERROR);
-  }
+  if (has_finished_output() && discarded_bytes() > most_discarded_bytes) reset(NGHTTP2_NO_ERROR);
 }
 
 bool ServerStream::has_stalled_input(flow::Time deadline) const {

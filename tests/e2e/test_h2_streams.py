@@ -56,6 +56,15 @@ def test_curl_gets_a_refusal_that_comes_in_mid_upload(server):
     assert status == b"405"
 
 
+def test_curl_gets_a_refusal_in_place_of_100_continue(start_server):
+    server = start_server("--limit", "message_bytes=1kB")
+    # A reset behind the response would cost curl the response most times, but not every time.
+    for _ in range(5):
+        answer = curl(server, "/publish", "--data-binary", "@-", "-H", "expect: 100-continue",
+                      input=bytes(100_000))
+        assert json.loads(answer)["error"] == "wamp.error.payload_size_exceeded"
+
+
 @pytest.mark.threaded
 def test_many_requests_trip_no_guard(any_server):
     report = run("h2load", "-n", 6000, "-c", 2, "-m", 200, any_server.url + "/small.txt")

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <stdexcept>
 
 #include "h2/frame_scanner.hpp"
 #include "tests/h2/support.hpp"
@@ -12,16 +13,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using namespace std::string_literals;
-
-std::string number(std::size_t value, int byte_count = 4) {
-  std::string bytes;
-  while (byte_count-- > 0) bytes += static_cast<char>(value >> (8 * byte_count));
-  return bytes;
-}
-
-std::string frame(int type, int flags, StreamId id, const std::string& payload = "") {
-  return number(payload.size(), 3) + number(type, 1) + number(flags, 1) + number(id) + payload;
-}
 
 constexpr int whole = NGHTTP2_FLAG_END_HEADERS | NGHTTP2_FLAG_END_STREAM;
 
@@ -34,12 +25,6 @@ std::string request(StreamId id, const std::string& path, int flags = whole,
 std::string cancel(StreamId id) { return frame(NGHTTP2_RST_STREAM, 0, id, number(NGHTTP2_CANCEL)); }
 std::string credit(StreamId id, std::size_t bytes) {
   return frame(NGHTTP2_WINDOW_UPDATE, 0, id, number(bytes));
-}
-std::string depend(StreamId id, StreamId parent) {
-  return frame(NGHTTP2_PRIORITY, 0, id, number(parent) + '\x0f');
-}
-std::string urgency(StreamId id, const std::string& field) {
-  return frame(0x10, 0, 0, number(id) + field);
 }
 std::string initial_window(std::size_t bytes) {
   return frame(NGHTTP2_SETTINGS, 0, 0,
@@ -74,14 +59,20 @@ class RawClient : public ServerTest {
     return count;
   }
 
+  std::vector<int> types;
   std::string goaway;
+  StreamId last_stream = -1;
   std::map<StreamId, StreamId> resets;
   std::map<StreamId, std::size_t> data_bytes;
 
  private:
   void note(const FrameScanner::Piece& piece) {
     const FrameHead& head = scanner_.head();
-    if (head.type == NGHTTP2_GOAWAY && goaway.empty()) goaway = piece.payload.substr(8);
+    types.push_back(head.type);
+    if (head.type == NGHTTP2_GOAWAY && goaway.empty()) {
+      last_stream = read_stream_id(piece.payload);
+      goaway = piece.payload.substr(8);
+    }
     if (head.type == NGHTTP2_RST_STREAM) resets[head.id] = read_stream_id(piece.payload);
     if (head.type == NGHTTP2_DATA) data_bytes[head.id] += head.length;
   }
@@ -152,6 +143,33 @@ TEST_P(Floods, EndEvenIfTheClientReadsNothing) {
 
 INSTANTIATE_TEST_SUITE_P(All, Floods, testing::ValuesIn(floods()),
                          testing::PrintToStringParamName());
+
+TEST_F(RawClient, NothingButAGoawayFollowsAFatalError) {
+  send(preface() + request(1, "/upload", NGHTTP2_FLAG_END_HEADERS));
+  served["/upload"].on_data = [](std::span<char>) { throw std::runtime_error("broken"); };
+  types.clear();
+  server_socket.receive(request(3, "/slow") + ping() + frame(NGHTTP2_DATA, 0, 1, "x"));
+  exchange("/slow").respond(204, {}, {});
+  send("");
+  EXPECT_EQ(types, std::vector<int>{NGHTTP2_GOAWAY});
+  EXPECT_EQ(goaway, "internal error");
+  EXPECT_EQ(last_stream, 3);
+  EXPECT_TRUE(server_socket.is_ended && served["/upload"].is_stopped);
+}
+
+TEST_F(RawClient, SettingsComeFirstEvenAfterABadPreface) {
+  send("PRI * HTTP/2.0\r\n\r\nXX\r\n\r\n");
+  ASSERT_FALSE(types.empty());
+  EXPECT_EQ(types.front(), NGHTTP2_SETTINGS);
+  EXPECT_EQ(types.back(), NGHTTP2_GOAWAY);
+  EXPECT_TRUE(server_socket.is_ended);
+}
+
+TEST_F(RawClient, AnAuthorityWithAUserReachesNoHandler) {
+  send(preface() + frame(NGHTTP2_HEADERS, whole, 1, "\x82\x86\x84\x01\x03x@y"));
+  EXPECT_EQ(request_count, 0U);
+  EXPECT_GT(data_bytes[1], 0U);
+}
 
 TEST_F(RawClient, InputMayComeAByteAtATime) {
   for (const char byte : preface() + urgency(1, "u=1") + request(1, "/ok") + request(3, "/ok")) {

@@ -19,7 +19,6 @@ class Exchanges : public ServerTest {
       : client(start_client(client_socket, loop,
                             {.authority = "weir.test",
                              .stream_window_bytes = client_window,
-                             .silence_timeout = 200s,
                              .on_ready = [this](Client&) { is_ready = true; },
                              .on_close = [this](std::string_view why) { close_reason = why; }})) {
     run();
@@ -68,7 +67,6 @@ class Exchanges : public ServerTest {
 
 TEST_F(Exchanges, CarryARequestAndItsResponse) {
   EXPECT_TRUE(is_ready);
-  EXPECT_EQ(client.stream_limit(), 256U);
   Record& got = fetch({.method = "PUT",
                        .target = "/a?b",
                        .headers = {{"cookie", "a=1"}, {"content-length", "4"}, {"cookie", "b=2"}},
@@ -111,7 +109,8 @@ TEST_F(Exchanges, ContinueGoesOutOnlyIfTheBodyIsWanted) {
   EXPECT_EQ(fetch(request).interim.at(0).status, 100);
   request.target = "/ok";
   const Record& refused = fetch(request);
-  EXPECT_TRUE(refused.interim.empty() && refused.has_ended && refused.is_stopped);
+  EXPECT_TRUE(refused.interim.empty() && refused.has_ended);
+  EXPECT_FALSE(refused.is_stopped) << "a reset makes curl lose the response";
 }
 
 TEST_F(Exchanges, AnUploadAfterAnEarlyResponseIsCutShort) {
@@ -131,7 +130,7 @@ TEST_F(Exchanges, FaultsOfAHandlerCostOneStream) {
   exchange("/short").write("12345");
   exchange("/short").end();
   run();
-  EXPECT_EQ(cut.failure.value().reason, "the stream was reset: INTERNAL_ERROR");
+  EXPECT_EQ(cut.failure, "the stream was reset: INTERNAL_ERROR");
   EXPECT_EQ(fetch({.target = "/ok"}).input, "ok");
 }
 
@@ -169,7 +168,7 @@ TEST_F(Exchanges, WaitingForAPlaceIsNoStall) {
 TEST_F(Exchanges, ATunnelOutlastsTheIdleTimeout) {
   Record inner;
   Record& outer = send({.target = "/ws", .protocol = "websocket"});
-  outer.on_response = [&](ClientStream& stream) {
+  outer.on_response = [&](flow::Stream& stream) {
     inner.stream = &stream;
     stream.serve(std::make_unique<Recorder>(inner));
   };
@@ -191,20 +190,21 @@ TEST_F(Exchanges, ATunnelOutlastsTheIdleTimeout) {
 }
 
 TEST_F(Exchanges, WeightsAndGroupsReachTheScheduler) {
-  const StreamId group = client.add_group({.weight = 64});
-  const Record& light = send({.target = "/file/9000001", .dependency = Dependency{.weight = 32}});
-  const Record& heavy = send({.target = "/file/9000002", .dependency = Dependency{group}});
+  constexpr StreamId group = 101;
+  const Record& light = send({.target = "/file/9000001"});
+  const Record& heavy = send({.target = "/file/9000002"});
+  server_socket.receive(depend(group, 0, 64) + depend(1, 0, 32) + depend(3, group));
   run(200);
   EXPECT_NEAR(share(light, heavy), 1.0 / 3, 0.01);
 }
 
 TEST_F(Exchanges, AnUpdateOvertakes) {
-  const Record& first = send({.target = "/file/9000000", .urgency = Urgency{2}});
-  const Record& second = send({.target = "/file/200000", .urgency = Urgency{2}});
+  const Record& first = send({.target = "/file/9000000", .headers = {{"priority", "u=2"}}});
+  const Record& second = send({.target = "/file/200000", .headers = {{"priority", "u=2"}}});
   run(10);
   EXPECT_TRUE(second.input.empty());
   const std::size_t before = first.input.size();
-  static_cast<ClientStream*>(second.stream)->set_urgency({1});
+  server_socket.receive(urgency(3, "u=1"));
   run(13);
   EXPECT_EQ(second.input.size(), 200'000U);
   EXPECT_LE(first.input.size() - before, 16U << 10);
@@ -214,15 +214,16 @@ TEST_F(Exchanges, ARouteOverridesTheClient) {
   on_request = [](net::Exchange& exchange) {
     exchange.set_priority({.urgency = 4, .weight = exchange.request().target.back() - '0'});
   };
-  const Record& light = send({.target = "/file/9000001", .urgency = Urgency{0}});
-  const Record& heavy = send({.target = "/file/9000003", .urgency = Urgency{7}});
+  const Record& light = send({.target = "/file/9000001", .headers = {{"priority", "u=0"}}});
+  const Record& heavy = send({.target = "/file/9000003", .headers = {{"priority", "u=7"}}});
   run(200);
   EXPECT_NEAR(share(light, heavy), 0.25, 0.01);
 }
 
 TEST_F(Exchanges, AnEndlessStreamDoesNotWaitForItsParent) {
   const Record& download = send({.target = "/file/9000000"});
-  const Record& events = send({.target = "/events", .dependency = Dependency{1, 16, true}});
+  const Record& events = send({.target = "/events"});
+  server_socket.receive(depend(3, 1));
   run(3);
   exchange("/events").set_priority({.is_endless = true});
   exchange("/events").respond(200, {}, {});
@@ -241,13 +242,6 @@ TEST_F(Exchanges, AStalledDownloadHoldsNothingAndBlocksNobody) {
   pause.release();
   run();
   EXPECT_EQ(stalled.input.size(), 1'000'000U);
-}
-
-TEST_F(Exchanges, ARequestCanHaveItsOwnWindow) {
-  const flow::Pause pause =
-      send({.target = "/file/1000000", .window_bytes = 300'000}).stream->pause();
-  run();
-  EXPECT_EQ(served["/file/1000000"].to_produce, 700'000U);
 }
 
 TEST_F(Exchanges, AResponseThatFillsTheWindowEndsAndOutlivesTheConnection) {
@@ -360,7 +354,7 @@ TEST_F(Exchanges, ShutdownLetsStreamsFinish) {
   run();
   EXPECT_EQ(on_its_way.input, "ok");
   EXPECT_TRUE(served["/slow"].is_shutting_down);
-  EXPECT_FALSE(client.is_open() || server_socket.is_ended);
+  EXPECT_FALSE(server_socket.is_ended);
   EXPECT_EQ(send({}).stream, nullptr);
   exchange("/slow").respond(204, {}, {});
   run();
@@ -378,17 +372,9 @@ TEST_F(Exchanges, ALostConnectionFailsItsStreams) {
   const Record& got = fetch({.target = "/slow"});
   client_socket.close();
   server_socket.close();
-  EXPECT_EQ(got.failure.value().reason, "the connection was lost");
+  EXPECT_EQ(got.failure, "the connection was lost");
   EXPECT_EQ(close_reason, "the connection was lost");
   EXPECT_TRUE(served["/slow"].is_stopped);
-}
-
-TEST_F(Exchanges, TheClientGivesUpOnASilentServer) {
-  const Record& got = fetch({.target = "/slow"});
-  wait(190s);
-  EXPECT_FALSE(got.failure || server_socket.is_ended);
-  wait(40s);
-  EXPECT_EQ(got.failure.value().reason, "the server sent nothing for 200000 ms");
 }
 
 TEST_F(Exchanges, TheClientNamesAWrongProtocol) {

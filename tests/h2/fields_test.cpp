@@ -27,7 +27,7 @@ TEST(Fields, KeepTheValuesThatNghttp2Accepts) {
 
 TEST(Fields, LeaveOutForbiddenNames) {
   EXPECT_TRUE(is_kept("x-1", ""));
-  for (const char* name : {"", ":status", "a b", "a\n", "connection", "transfer-encoding"}) {
+  for (const char* name : {"", ":status", "a b", "a\n", "connection", "transfer-encoding", "te"}) {
     EXPECT_FALSE(is_kept(name, "x")) << name;
   }
 }

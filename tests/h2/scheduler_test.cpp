@@ -187,7 +187,7 @@ TEST(Urgencies, AreReadFromAField) {
   for (const char* broken : {"U=1", "u=", "u =1", ",", "=1"}) {
     EXPECT_EQ(parse_urgency(broken), std::nullopt) << broken;
   }
-  EXPECT_EQ(parse_urgency(to_field({6, true})), (Urgency{6, true}));
+  EXPECT_EQ(parse_urgency("u=6, i"), (Urgency{6, true}));
 }
 
 int any_between(int least, int most) {

@@ -1,7 +1,8 @@
-// A server on a socket in memory, and handlers for both ends that record what happens to them.
+// A server on a socket in memory, frames to send it, and handlers that record what happens to them.
 #pragma once
 
 #include <gtest/gtest.h>
+#include <nghttp2/nghttp2.h>
 
 #include <algorithm>
 #include <functional>
@@ -13,10 +14,29 @@
 #include <vector>
 
 #include "h2/client.hpp"
+#include "h2/priority.hpp"
 #include "h2/server.hpp"
 #include "net/loop.hpp"
 
 namespace weir::h2 {
+
+inline std::string number(std::size_t value, int byte_count = 4) {
+  std::string bytes;
+  while (byte_count-- > 0) bytes += static_cast<char>(value >> (8 * byte_count));
+  return bytes;
+}
+
+inline std::string frame(int type, int flags, StreamId id, const std::string& payload = "") {
+  return number(payload.size(), 3) + number(type, 1) + number(flags, 1) + number(id) + payload;
+}
+
+inline std::string depend(StreamId id, StreamId parent, int weight = 16) {
+  return frame(NGHTTP2_PRIORITY, 0, id, number(parent) + number(weight - 1, 1));
+}
+
+inline std::string urgency(StreamId id, const std::string& field) {
+  return frame(0x10, 0, 0, number(id) + field);
+}
 
 class MemorySocket final : public net::Connection {
  public:
@@ -69,7 +89,7 @@ struct Record {
   net::Request request;
   Response response;
   std::vector<Response> interim;
-  std::optional<Failure> failure;
+  std::optional<std::string> failure;
   std::string input;
   // What a pull producer has yet to write.
   std::size_t to_produce = 0;
@@ -79,19 +99,19 @@ struct Record {
   bool has_overflowed = false;
   bool is_shutting_down = false;
   std::function<void(std::span<char>)> on_data;
-  std::function<void(ClientStream&)> on_response;
+  std::function<void(flow::Stream&)> on_response;
 };
 
 class Recorder final : public ResponseHandler {
  public:
   explicit Recorder(Record& record) : record_(record) {}
 
-  void on_response(ClientStream& stream, const Response& response) override {
+  void on_response(flow::Stream& stream, const Response& response) override {
     record_.response = response;
     if (record_.on_response) record_.on_response(stream);
   }
   void on_interim(const Response& response) override { record_.interim.push_back(response); }
-  void on_failure(const Failure& failure) override { record_.failure = failure; }
+  void on_failure(std::string_view reason) override { record_.failure = reason; }
   void on_data(std::span<char> bytes) override {
     EXPECT_FALSE(record_.stream->is_paused());
     if (record_.on_data) return record_.on_data(bytes);

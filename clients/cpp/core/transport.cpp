@@ -52,7 +52,7 @@ class Transport::Tunnel final : public h2::ResponseHandler {
  public:
   explicit Tunnel(Anchor anchor) : anchor_(std::move(anchor)) {}
 
-  void on_response(h2::ClientStream& stream, const h2::Response& response) override {
+  void on_response(flow::Stream& stream, const h2::Response& response) override {
     Transport* transport = *anchor_;
     if (transport == nullptr) return;
     if (response.status / 100 != 2) {
@@ -63,8 +63,8 @@ class Transport::Tunnel final : public h2::ResponseHandler {
         net::attach_websocket_client(stream, transport->loop_),
         net::find_header(response.headers, "sec-websocket-protocol").value_or(""));
   }
-  void on_failure(const h2::Failure& failure) override {
-    if (Transport* transport = *anchor_) transport->fail(failure.reason);
+  void on_failure(std::string_view reason) override {
+    if (Transport* transport = *anchor_) transport->fail(reason);
   }
   void on_data(std::span<char> /*bytes*/) override {}
   void on_end() override {}
