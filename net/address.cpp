@@ -2,9 +2,9 @@
 
 #include <arpa/inet.h>
 
-#include <charconv>
 #include <stdexcept>
 
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::net {
@@ -29,11 +29,9 @@ Address Address::parse(std::string_view text) {
     throw reject("needs brackets around its IPv6 address, as in [::1]:8080");
   }
   if (host.empty()) throw reject("has no host; 127.0.0.1 is this machine, and 0.0.0.0 is any");
-  Address address{.host = std::string(host)};
-  const char* last = text.data() + text.size();
-  const auto [end, error] = std::from_chars(text.data() + colon + 1, last, address.port);
-  if (error != std::errc() || end != last) throw reject("needs a port from 0 to 65535");
-  return address;
+  const auto port = flow::parse_number<std::uint16_t>(text.substr(colon + 1));
+  if (!port) throw reject("needs a port from 0 to 65535");
+  return {.host = std::string(host), .port = *port};
 }
 
 std::string Address::to_string() const {

@@ -6,6 +6,7 @@
 #include <ctime>
 
 #include "flow/counters.hpp"
+#include "flow/digits.hpp"
 #include "net/http1/head.hpp"
 #include "net/utf8.hpp"
 
@@ -23,13 +24,13 @@ bool is_token_character(char character) {
 }
 
 void append_json_string(std::string& out, std::string_view text) {
-  constexpr std::string_view hex = "0123456789abcdef";
   const bool is_unicode = is_utf8(text);
   out += '"';
   for (const char character : text) {
     const auto byte = static_cast<unsigned char>(character);
     if (byte < 0x20 || (byte >= 0x80 && !is_unicode)) {
-      out += {'\\', 'u', '0', '0', hex[byte >> 4], hex[byte & 15]};
+      out += "\\u00";
+      flow::append_hex(out, byte);
       continue;
     }
     if (character == '"' || character == '\\') out += '\\';

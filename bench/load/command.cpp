@@ -1,7 +1,6 @@
 #include "bench/load/command.hpp"
 
 #include <fmt/core.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -12,6 +11,7 @@
 #include <utility>
 
 #include "net/http_text.hpp"
+#include "net/server.hpp"
 #include "wamp/codec/format.hpp"
 
 namespace weir::load {
@@ -26,13 +26,10 @@ constexpr std::size_t spare_descriptors = 16;
 constexpr std::size_t longest_header_bytes = 16 << 10;
 
 void reserve_descriptors(std::size_t connections) {
-  rlimit limit{};
-  getrlimit(RLIMIT_NOFILE, &limit);
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
-  if (connections + spare_descriptors <= limit.rlim_max) return;
+  const std::size_t limit = net::raise_open_files_limit();
+  if (connections + spare_descriptors <= limit) return;
   throw UsageError(fmt::format("{} connections need more open files than `ulimit -Hn`, {}, allows",
-                               show_count(connections), show_count(limit.rlim_max)));
+                               show_count(connections), show_count(limit)));
 }
 
 Report run_http2(Command& command) {

@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 #include "wamp/codec/text.hpp"
 
@@ -32,9 +33,8 @@ std::optional<std::pair<double, std::string>> split_unit(std::string_view text) 
 
 std::uint64_t parse_count(std::string_view name, std::string_view text, std::uint64_t least,
                           std::uint64_t most) {
-  std::uint64_t count = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), count);
-  if (error == std::errc() && rest == text.end() && count >= least && count <= most) return count;
+  const auto count = flow::parse_number<std::uint64_t>(text);
+  if (count && *count >= least && *count <= most) return *count;
   reject_value(name, fmt::format("a whole number from {} to {}", least, most), text);
 }
 

@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "bench/load/units.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::load {
@@ -68,7 +69,7 @@ std::string percent_encode(std::string_view text, std::string_view also) {
     if (byte > ' ' && byte < 0x7f && also.find(letter) == std::string_view::npos) {
       encoded += letter;
     } else {
-      encoded += fmt::format("%{:02X}", byte);
+      flow::append_percent_encoded(encoded, byte);
     }
   }
   return encoded;

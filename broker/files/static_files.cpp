@@ -206,8 +206,10 @@ void StaticFiles::serve(net::Exchange& exchange, std::string_view path, net::Hea
   if (!name)
     return files::answer(exchange, source_, {.error = ENOENT}, std::move(extra), otherwise);
 
+  // The path may be that of a fallback file, and then the request's own says nothing.
+  const std::string_view spelled = path.empty() ? split_target(request.target).path : path;
   files::Wish wish{.name = std::move(*name),
-                   .ends_in_slash = split_target(request.target).path.ends_with('/'),
+                   .ends_in_slash = spelled.ends_with('/'),
                    .codings = files::accepted_codings(request.headers)};
   files::Cache& cache = source_->cache();
   const flow::Time now = exchange.loop().clock().now();

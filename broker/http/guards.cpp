@@ -1,13 +1,11 @@
 #include "broker/http/guards.hpp"
 
-#include <arpa/inet.h>
-#include <netinet/in.h>
-
 #include <algorithm>
 #include <string>
 
 #include "broker/http/origins.hpp"
 #include "broker/log/log.hpp"
+#include "net/address.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::broker {
@@ -73,14 +71,7 @@ bool is_own_origin(std::string_view text, const net::Request& request, const net
 bool is_loopback_host(std::string_view host) {
   if (host == "127.0.0.1") return true;
   if (host.ends_with('.')) host.remove_suffix(1);
-  if (host == "localhost" || host.ends_with(".localhost")) return true;
-  const std::string text(host);
-  in_addr v4{};
-  if (inet_pton(AF_INET, text.c_str(), &v4) == 1) return ntohl(v4.s_addr) >> 24U == IN_LOOPBACKNET;
-  in6_addr v6{};
-  if (inet_pton(AF_INET6, text.c_str(), &v6) != 1) return false;
-  return IN6_IS_ADDR_LOOPBACK(&v6) ||
-         (IN6_IS_ADDR_V4MAPPED(&v6) && v6.s6_addr[12] == IN_LOOPBACKNET);
+  return host.ends_with(".localhost") || net::Address{.host = std::string(host)}.is_loopback();
 }
 
 void check_access(const AccessConfig& access, const net::Request& request) {

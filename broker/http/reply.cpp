@@ -98,7 +98,7 @@ void Reply::begin(int status, std::string_view content_type, std::optional<std::
     headers.push_back({"content-type", std::string(content_type)});
     headers.push_back({"x-content-type-options", "nosniff"});
   }
-  headers.push_back({"cache-control", "no-store"});
+  if (!net::find_header(headers, "cache-control")) headers.push_back({"cache-control", "no-store"});
   exchange_->respond(status, headers, length);
 }
 

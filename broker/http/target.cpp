@@ -4,11 +4,11 @@
 
 #include <algorithm>
 #include <cctype>
-#include <charconv>
 #include <cmath>
 
 #include "broker/http/reply.hpp"
 #include "broker/log/log.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker {
 namespace {
@@ -33,10 +33,8 @@ std::string percent_decode(std::string_view text) {
   for (std::size_t i = 0; i < text.size(); ++i) {
     unsigned char byte = text[i];
     if (byte == '%' && i + 2 < text.size()) {
-      const char* digits = &text[i + 1];
-      unsigned char escaped = 0;
-      if (std::from_chars(digits, digits + 2, escaped, 16).ptr == digits + 2) {
-        byte = escaped;
+      if (const auto escaped = flow::parse_number<unsigned char>(text.substr(i + 1, 2), 16)) {
+        byte = *escaped;
         i += 2;
       }
     }
@@ -94,10 +92,8 @@ std::optional<std::int64_t> Query::integer(std::string_view name, std::int64_t l
                                            std::int64_t most) const {
   const auto text = find(name);
   if (!text) return std::nullopt;
-  std::int64_t number = 0;
-  const char* end = text->data() + text->size();
-  const auto [stop, error] = std::from_chars(text->data(), end, number);
-  if (error != std::errc{} || stop != end || number < least || number > most) {
+  const auto number = flow::parse_number<std::int64_t>(*text);
+  if (!number || *number < least || *number > most) {
     throw bad_request(std::string(name) + " must be a whole number from " + std::to_string(least) +
                       " to " + std::to_string(most) + ", not " + in_quotes(*text));
   }
@@ -106,10 +102,8 @@ std::optional<std::int64_t> Query::integer(std::string_view name, std::int64_t l
 
 double wait_in(const Query& query) {
   const std::string_view text = query.find("wait").value_or("0");
-  double seconds = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, seconds);
-  if (error != std::errc{} || stop != end || !std::isfinite(seconds) || seconds < 0) {
+  const double seconds = flow::parse_number<double>(text).value_or(-1);
+  if (!std::isfinite(seconds) || seconds < 0) {
     throw bad_request("wait must be a number of seconds, 0 or more, not " + in_quotes(text));
   }
   return seconds;
@@ -122,7 +116,7 @@ std::string percent_encode(std::string_view text) {
     if (std::isalnum(byte) != 0 || letter == '.' || letter == '-' || letter == '_') {
       encoded += letter;
     } else {
-      encoded += {'%', "0123456789ABCDEF"[byte >> 4], "0123456789ABCDEF"[byte & 15]};
+      flow::append_percent_encoded(encoded, byte);
     }
   }
   return encoded;

@@ -93,10 +93,10 @@ std::shared_ptr<const wamp::Credentials> credentials_of(const net::Request& requ
   if (!route.role.empty()) return credentials;
   add_tls(remote, *credentials);
   credentials->headers.reserve(request.headers.size() + 1);
-  if (!find_header(request.headers, "host")) {
-    credentials->headers.emplace_back("host", request.authority);
-  }
+  // The guards have checked this one, and a Host header may differ from it (RFC 9113, 8.3.1).
+  credentials->headers.emplace_back("host", request.authority);
   for (const auto& [name, value] : request.headers) {
+    if (name == "host") continue;
     if (name == "cookie") {
       credentials->cookies = value;
       continue;

@@ -1,6 +1,5 @@
 // GET /events: subscriptions as server-sent events.
 #include <algorithm>
-#include <charconv>
 #include <optional>
 #include <string>
 #include <utility>
@@ -10,6 +9,7 @@
 #include "broker/log/log.hpp"
 #include "broker/routes/routes.hpp"
 #include "broker/sessions/http_session.hpp"
+#include "flow/digits.hpp"
 #include "wamp/refusal.hpp"
 
 namespace weir::broker {
@@ -25,10 +25,9 @@ std::optional<wamp::Id> cursor_of(const Visit& visit) {
   std::string_view text = net::find_header(visit.request().headers, "last-event-id").value_or("");
   if (text.empty()) text = visit.query.find("since").value_or("");
   if (text.empty()) return std::nullopt;
-  wamp::Id cursor = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), cursor);
   // No publication has the id 0, so the router reports a gap for it.
-  return error == std::errc() && end == text.end() && cursor <= wamp::max_id ? cursor : 0;
+  const wamp::Id cursor = flow::parse_number<wamp::Id>(text).value_or(0);
+  return cursor <= wamp::max_id ? cursor : 0;
 }
 
 std::vector<Message> subscriptions_of(const Visit& visit) {

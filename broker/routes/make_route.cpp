@@ -33,7 +33,8 @@ class FunctionRoute final : public Route {
   Traits traits_;
 };
 
-std::string percent_encode(std::string_view name) {
+// Just enough to make a file's name a path again.
+std::string escape_percent_signs(std::string_view name) {
   std::string encoded;
   for (const char letter : name) encoded += letter == '%' ? "%25" : std::string(1, letter);
   return encoded;
@@ -51,7 +52,7 @@ class FilesRoute final : public Route {
     if (!encoded) return false;
     StaticFiles::Fallback otherwise;
     if (!visit.route->fallback.empty()) {
-      otherwise = [this, file = percent_encode(visit.route->fallback),
+      otherwise = [this, file = escape_percent_signs(visit.route->fallback),
                    headers = visit.reply.headers()](net::Exchange& exchange) {
         files_.serve(exchange, file, headers);
       };

@@ -28,8 +28,6 @@ std::string start_preloads(std::span<const PreloadRule> rules, std::string_view 
                            net::Exchange& exchange, bool sends_ahead) {
   const net::Request& request = exchange.request();
   if (rules.empty() || request.method != "GET" || request.protocol == "websocket") return {};
-  // Browsers ignore a 103 over HTTP/1.1, and many other clients take it for the final answer.
-  sends_ahead = sends_ahead && request.version == "2";
   std::string links;
   std::string hints;
   for (const PreloadRule& rule : rules) {

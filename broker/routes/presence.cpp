@@ -1,9 +1,9 @@
 // GET /presence: who is subscribed to a topic.
-#include <charconv>
 #include <string>
 
 #include "broker/routes/routes.hpp"
 #include "broker/sessions/http_session.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker {
 namespace {
@@ -13,11 +13,9 @@ wamp::List arguments_of(const Visit& visit) {
   if (!topic) throw bad_request("name a topic, as in /presence?topic=com.example.room");
   wamp::List arguments{*topic};
   if (const auto text = visit.query.find("limit")) {
-    std::uint64_t limit = 0;
-    const auto [end, error] = std::from_chars(text->begin(), text->end(), limit);
-    if (error != std::errc() || end != text->end())
-      throw bad_request("limit must be a whole number");
-    arguments.emplace_back(limit);
+    const auto limit = flow::parse_number<std::uint64_t>(*text);
+    if (!limit) throw bad_request("limit must be a whole number");
+    arguments.emplace_back(*limit);
   }
   return arguments;
 }

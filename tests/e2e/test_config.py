@@ -113,13 +113,15 @@ preloads = [{ path = "/app/", targets = "/app.css" }]
 routes = [
   { path = "/app", type = "static", directory = "app", fallback = "index.html" },
   { path = "/old", type = "redirect", url = "/app/" },
+  { path = "/info", type = "json", body = "{}", cache_control = "max-age=60" },
   { path = "/inside", type = "publish", addresses = ["10.0.0.0/8"] },
   { path = "/second", type = "publish", realm = "another" },
 ]
 """ + GUESTS + "[realms.another]\nlogin = {}\n")
     server.wamp(path="/wamp").subscribe("news.a")
     assert [server.get(path).status for path in ["/ws", "/events?topic=news.a"]] == [404, 404]
-    assert server.get("/app/no/such/page").body == b"app"
+    assert [server.get(path).body for path in ["/app/no/page", "/app/no/page/"]] == [b"app"] * 2
+    assert server.get("/info").headers.get_all("cache-control") == ["max-age=60"]
     assert "</app.css>" in server.get("/app/").headers["link"]
     assert server.get("/old").headers["location"] == "/app/"
     assert server.post("/publish", NEWS).status == 200

@@ -278,6 +278,17 @@ def test_requests_wait_for_an_authenticator(serve, ticket, is_right):
         assert response.result().receive() == "echo"
 
 
+def test_an_authenticator_sees_the_host_that_the_guards_checked(serve):
+    server = serve(DYNAMIC)
+    backend = authenticator_of(server)
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        response = pool.submit(server.post, "http://localhost/publish", {"topic": "app.news"},
+                               {**basic("joe:x"), "Host": "other.example"})
+        answer(backend, lambda realm, authid, details: (
+            details["transport"]["http_headers_received"]["host"] == "localhost" and "user"))
+        assert response.result().status == 200
+
+
 def test_failures_are_limited(serve):
     server = serve(STATIC, "--limit", "failed_logins_per_user=3",
                    "--limit", "failed_login_window=3h")

@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "flow/digits.hpp"
+
 namespace weir::wamp::crypto {
 
 std::string sha256(std::string_view bytes);
@@ -16,7 +18,7 @@ bool verifies_ed25519(std::string_view public_key, std::string_view bytes,
 // The time that this takes depends on the lengths alone.
 bool are_equal(std::string_view one, std::string_view other);
 
-std::string to_hex(std::string_view bytes);
+using flow::to_hex;
 std::optional<std::string> from_hex(std::string_view text);
 std::string to_base64(std::string_view bytes);
 // Without padding. Only the one canonical text of some bytes is read.

@@ -3,11 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <iterator>
 #include <new>
 #include <string_view>
 #include <utility>
+
+#include "flow/digits.hpp"
 
 namespace weir::load {
 namespace {
@@ -30,9 +31,9 @@ std::string describe(const nghttp2_goaway& goaway) {
 
 void note_field(WireStream& stream, std::string_view name, std::string_view value) {
   if (name == ":status") {
-    std::from_chars(value.begin(), value.end(), stream.status);
+    stream.status = flow::parse_number<int>(value).value_or(0);
   } else if (name == "content-length") {
-    std::from_chars(value.begin(), value.end(), stream.length.emplace());
+    stream.length = flow::parse_number<std::uint64_t>(value);
   } else if (name == "content-type") {
     stream.is_event_stream = value.starts_with("text/event-stream");
   }
