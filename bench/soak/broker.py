@@ -49,12 +49,13 @@ rate = {generation}
 connections_per_address = 0
 output_bytes = {output_bytes}
 backlog_bytes = {output_bytes}
-# A driver that waits for the processor must not look like a dead client.
-handshake_timeout = "2m"
-join_timeout = "2m"
-ping_timeout = "2m"
-close_timeout = "2m"
-idle_timeout = "2m"
+# A driver that waits for the processor must not look like a dead client, and a reader stalls for
+# longer when it does.
+handshake_timeout = "1h"
+join_timeout = "1h"
+ping_timeout = "1h"
+close_timeout = "1h"
+idle_timeout = "1h"
 """
 ACTIONS = ["publish", "subscribe", "replay", "call", "register", "channel.send", "channel.receive",
            "group.send", "group.join"]
