@@ -36,12 +36,12 @@ void Ledger::settle() {
 
 void Ledger::shed(Account& account) {
   if (std::exchange(account.state_, Account::State::reported) == Account::State::reported) {
-    account.consumer_.abort();
+    account.holder_.abort();
     return account.set(0);
   }
   ++budget_.overflow_count_;
-  account.consumer_.report_overflow();
-  account.set(account.consumer_.waiting_bytes());
+  account.holder_.report_overflow();
+  account.set(account.holder_.waiting_bytes());
 }
 
 void Ledger::publish() {
@@ -74,7 +74,7 @@ void Ledger::update(Account& account, std::size_t bytes) {
     overdrawn_.push_back(&account);
   }
   if (bytes != 0) return place(slot, {bytes, &account});
-  // A consumer that has caught up after its report starts afresh.
+  // A holder that has caught up after its report starts afresh.
   if (account.state_ == Account::State::reported) account.state_ = Account::State::sound;
   account.slot_ = Account::empty;
   const Entry last = heap_.back();

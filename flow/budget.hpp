@@ -1,5 +1,5 @@
-// Bounds the output that waits: for each consumer, and for the whole process. Whoever holds too
-// much is told through Producer::on_overflow(), the worst offender first.
+// Bounds the bytes that wait: for each holder, and for the whole process. Whoever holds too much is
+// told, the worst offender first; a consumer passes that on to Producer::on_overflow().
 #pragma once
 
 #include <atomic>
@@ -9,7 +9,7 @@
 #include <mutex>
 #include <vector>
 
-#include "flow/consumer.hpp"
+#include "flow/holder.hpp"
 
 namespace weir::flow {
 
@@ -51,7 +51,7 @@ class Ledger {
   ~Ledger();
 
   void set_account_limit(std::size_t bytes) { account_limit_bytes_ = bytes; }
-  // Reports overflows. A consumer that is the worst offender again after its report is aborted.
+  // Reports overflows. A holder that is the worst offender again after its report is aborted.
   void settle();
 
  private:
@@ -78,10 +78,10 @@ class Ledger {
   std::atomic<std::size_t> largest_bytes_ = 0;
 };
 
-// A member of the consumer that it stands for.
+// A member of the holder that it stands for.
 class Account {
  public:
-  Account(Ledger& ledger, Consumer& consumer) : ledger_(ledger), consumer_(consumer) {}
+  Account(Ledger& ledger, Holder& holder) : ledger_(ledger), holder_(holder) {}
   Account(const Account&) = delete;
   Account& operator=(const Account&) = delete;
   ~Account();
@@ -98,7 +98,7 @@ class Account {
   static constexpr std::uint32_t empty = -1;
 
   Ledger& ledger_;
-  Consumer& consumer_;
+  Holder& holder_;
   std::uint32_t slot_ = empty;
   State state_ = State::sound;
 };

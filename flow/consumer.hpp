@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "flow/bytes.hpp"
+#include "flow/holder.hpp"
 #include "flow/producer.hpp"
 
 namespace weir::flow {
@@ -14,7 +15,7 @@ struct Watermarks {
   std::size_t high_bytes = 256 << 10;
 };
 
-class Consumer {
+class Consumer : public Holder {
  public:
   Consumer() = default;
   Consumer(const Consumer&) = delete;
@@ -31,11 +32,8 @@ class Consumer {
   virtual void write(const Bytes& bytes) = 0;
   // Finishes once what waits has gone out.
   virtual void end() = 0;
-  // Finishes now, in a way that the other side can tell from end().
-  virtual void abort() = 0;
   // Forgets the records that have not begun to go out, so that a last word can follow soon.
   virtual void drop_waiting() = 0;
-  virtual std::size_t waiting_bytes() const = 0;
   // Also counts what the system has taken but not yet delivered. It may cost a system call.
   virtual std::size_t undelivered_bytes() const { return waiting_bytes(); }
 
@@ -51,13 +49,11 @@ class Consumer {
   virtual void on_offer() {}
   // Runs produce() if there is an offer, and says whether waiting_bytes() grew.
   bool pull(std::size_t room);
-  void report_overflow();
+  void report_overflow() final;
   // Tells the producer that this has closed, and detaches it.
   void stop_producer();
 
  private:
-  friend class Ledger;
-
   void toggle_pause();
 
   Producer* producer_ = nullptr;

@@ -22,6 +22,7 @@ enum class Closed : std::uint8_t {
   ping_timeout,
   protocol_error,
   too_large,
+  too_much_input,
   flood,
   refused,
   slow_reader,
@@ -31,8 +32,8 @@ enum class Closed : std::uint8_t {
 };
 inline constexpr auto closed_names = std::to_array<std::string_view>(
     {"other", "by_peer", "peer_lost", "finished", "tls_failed", "handshake_timeout", "idle_timeout",
-     "request_timeout", "ping_timeout", "protocol_error", "too_large", "flood", "refused",
-     "slow_reader", "stalled", "aborted", "shutdown"});
+     "request_timeout", "ping_timeout", "protocol_error", "too_large", "too_much_input", "flood",
+     "refused", "slow_reader", "stalled", "aborted", "shutdown"});
 static_assert(closed_names.size() == static_cast<std::size_t>(Closed::shutdown) + 1);
 
 // Of a connection that was not accepted.

@@ -6,6 +6,43 @@
 
 namespace weir::net {
 
+// A socket's part of the budget for input.
+class FramedSocket::Claim final : public flow::Holder {
+ public:
+  Claim(FramedSocket& socket, flow::Ledger& ledger) : socket_(socket), account_(ledger, *this) {}
+
+  void set(std::size_t bytes) {
+    bytes_ = bytes;
+    account_.set(bytes);
+  }
+
+ private:
+  std::size_t waiting_bytes() const override { return bytes_; }
+  void abort() override { report_overflow(); }
+  void report_overflow() override {
+    bytes_ = 0;
+    socket_.note_close(flow::Closed::too_much_input);
+    socket_.refuse_partial(
+        close_code::try_again_later,
+        "the broker is holding too many half-received messages (total_input_bytes); try again");
+  }
+
+  FramedSocket& socket_;
+  std::size_t bytes_ = 0;
+  flow::Account account_;
+};
+
+FramedSocket::FramedSocket(flow::Stream& stream, Loop& loop) : stream_(stream), loop_(loop) {}
+
+FramedSocket::~FramedSocket() = default;
+
+void FramedSocket::update_claim(std::size_t bytes) {
+  flow::Ledger* const ledger = loop_.input_ledger();
+  if (ledger == nullptr) return;
+  if (!claim_) claim_ = std::make_unique<Claim>(*this, *ledger);
+  claim_->set(bytes);
+}
+
 void FramedSocket::serve(std::unique_ptr<MessageHandler> handler) {
   loop_.dispose(std::exchange(handler_, std::move(handler)));
 }

@@ -1,4 +1,5 @@
-// What WebSocket and RawSocket share: the handler, backpressure, overflow and the news of a close.
+// What WebSocket and RawSocket share: the handler, backpressure, the budgets and the news of a
+// close.
 #pragma once
 
 #include <memory>
@@ -21,10 +22,12 @@ inline constexpr int invalid_data = 1007;
 inline constexpr int policy_violation = 1008;
 inline constexpr int too_big = 1009;
 inline constexpr int internal_error = 1011;
+inline constexpr int try_again_later = 1013;
 }  // namespace close_code
 
 class FramedSocket : public MessageSocket {
  public:
+  ~FramedSocket() override;
   void serve(std::unique_ptr<MessageHandler> handler) final;
   flow::Pause pause_reading() override { return stream_.pause(); }
   void offer() final { stream_.offer(); }
@@ -32,12 +35,19 @@ class FramedSocket : public MessageSocket {
   void on_shutdown() final;
 
  protected:
-  FramedSocket(flow::Stream& stream, Loop& loop) : stream_(stream), loop_(loop) {}
+  FramedSocket(flow::Stream& stream, Loop& loop);
 
   void on_pause() final;
   void on_resume() final;
   void produce(std::size_t room) override;
   void on_overflow() final;
+
+  // Call after each read, with what is kept of a message that is still arriving.
+  void note_partial(std::size_t bytes) {
+    if (bytes != 0 || claim_) update_claim(bytes);
+  }
+  // Forgets that message, and closes. Not called from inside a read.
+  virtual void refuse_partial(int code, std::string_view cause) = 0;
 
   // Writes the two parts as one record.
   void write_frame(std::string_view header, std::string_view payload);
@@ -53,8 +63,14 @@ class FramedSocket : public MessageSocket {
   bool is_open_ = true;
 
  private:
+  class Claim;
+
+  void update_claim(std::size_t bytes);
+
   bool has_reported_close_ = false;
   bool has_close_reason_ = false;
+  // Made when a message is first split between reads.
+  std::unique_ptr<Claim> claim_;
 };
 
 }  // namespace weir::net

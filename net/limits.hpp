@@ -12,6 +12,8 @@ struct Limits {
   std::size_t header_count = 200;
   // Room for 16 MiB of payload in its envelope.
   std::size_t message_bytes = 17 << 20;
+  // The messages that have begun to arrive on all of a server's sockets.
+  std::size_t total_input_bytes = 1 << 30;
   // Output that waits for one connection, and for all of them.
   std::size_t output_bytes = 64 << 20;
   std::size_t total_output_bytes = 1 << 30;

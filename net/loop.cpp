@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <limits>
 #include <system_error>
 
 #include "net/socket.hpp"
@@ -28,7 +29,8 @@ struct Loop::Events {
   std::span<epoll_event> pending;
 };
 
-Loop::Loop(const Limits& limits, std::size_t index, flow::Budget* budget)
+Loop::Loop(const Limits& limits, std::size_t index, flow::Budget* budget,
+           flow::Budget* input_budget)
     : limits_(limits),
       index_(index),
       clock_(std::chrono::steady_clock::now(), std::chrono::system_clock::now()),
@@ -39,6 +41,10 @@ Loop::Loop(const Limits& limits, std::size_t index, flow::Budget* budget)
       buffers_(std::make_unique_for_overwrite<Buffers>()),
       events_(std::make_unique<Events>()),
       shutdown_deadline_(clock_, [this] { abort_connections(); }) {
+  if (input_budget != nullptr) {
+    input_ledger_.emplace(*input_budget, std::numeric_limits<std::size_t>::max(),
+                          [this] { wake(); });
+  }
   epoll_event event{.events = EPOLLIN, .data = {.ptr = this}};
   if (!epoll_ || !wakeup_ || epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, wakeup_.get(), &event) != 0) {
     throw std::system_error(errno, std::generic_category(), "cannot start an event loop");
@@ -133,6 +139,7 @@ void Loop::finish_turn() {
     if (round == 0) serve_line();
     flush_sockets();
     ledger_.settle();
+    if (input_ledger_) input_ledger_->settle();
     for (auto& object : disposed_batch_) object.reset();
     disposed_batch_.clear();
     if (!has_work()) break;

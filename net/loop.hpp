@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -35,14 +36,17 @@ class Watcher {
 // Only post() and stop() may be called from other threads.
 class Loop {
  public:
-  // Without a budget to share, it keeps its own. Throws std::system_error.
-  explicit Loop(const Limits& limits = {}, std::size_t index = 0, flow::Budget* budget = nullptr);
+  // Without a budget for output to share, it keeps its own. Without one for input, as in a client,
+  // only each message is limited. Throws std::system_error.
+  explicit Loop(const Limits& limits = {}, std::size_t index = 0, flow::Budget* budget = nullptr,
+                flow::Budget* input_budget = nullptr);
   Loop(const Loop&) = delete;
   Loop& operator=(const Loop&) = delete;
   ~Loop();
 
   flow::Clock& clock() { return clock_; }
   flow::Ledger& ledger() { return ledger_; }
+  flow::Ledger* input_ledger() { return input_ledger_ ? &*input_ledger_ : nullptr; }
   std::size_t index() const { return index_; }
   const Limits& limits() const { return limits_; }
   void set_limits(const Limits& limits);
@@ -113,6 +117,7 @@ class Loop {
   Descriptor wakeup_;
   flow::Budget own_budget_;
   flow::Ledger ledger_;
+  std::optional<flow::Ledger> input_ledger_;
   std::unique_ptr<Buffers> buffers_;
   std::unique_ptr<Events> events_;
 

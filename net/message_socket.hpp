@@ -28,6 +28,9 @@ class MessageHandler {
   // Output passed its limit and what waited is dropped. After this, the socket closes with 1008
   // and `weir.error.slow_reader`; a last message sent from here goes out before that.
   virtual void on_overflow() {}
+  // A RawSocket, whose close has no place for a cause, will not take the message that is arriving.
+  // `code` is the one that a WebSocket would close with. A last message may be sent from here.
+  virtual void on_refusal(int /*code*/, std::string_view /*cause*/) {}
   // The server is stopping. After this, the socket closes with 1001; a last message sent from
   // here goes out before that.
   virtual void on_shutdown() {}

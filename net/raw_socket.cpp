@@ -92,7 +92,7 @@ class RawSocket final : public FramedSocket {
     std::string_view input(bytes.data(), bytes.size());
     while (is_open_ && !input.empty()) {
       if (partial_.empty() && input.size() >= sizeof(Word)) {
-        if (!check_header(input)) return;
+        if (!check_header(input)) break;
         if (const std::size_t size = frame_size(input); size <= input.size()) {
           on_frame(input.substr(0, size));
           input.remove_prefix(size);
@@ -101,6 +101,7 @@ class RawSocket final : public FramedSocket {
       }
       read_split(input);
     }
+    note_partial(partial_.size());
   }
 
   void on_end() override { close(close_code::abnormal, ""); }
@@ -123,12 +124,21 @@ class RawSocket final : public FramedSocket {
     return is_open_;
   }
 
+  void refuse_partial(int code, std::string_view cause) override {
+    std::string().swap(partial_);
+    if (!is_open_) return;
+    note_close(reason_for_close(code, cause));
+    handler_->on_refusal(code, cause);
+    close(code, cause);
+  }
+
   bool check_header(std::string_view header) {
     const std::size_t limit = std::min(loop_.limits().message_bytes, longest_message_bytes);
     if ((byte_at(header, 0) & ~8U) > static_cast<unsigned>(FrameType::pong)) {
-      close(close_code::protocol_error, "a RawSocket frame has an unknown type");
+      refuse_partial(close_code::protocol_error, "a RawSocket frame has an unknown type");
     } else if (payload_size(header) > limit) {
-      close(close_code::too_big, "a message is larger than " + std::to_string(limit) + " bytes");
+      refuse_partial(close_code::too_big,
+                     "a message is larger than " + std::to_string(limit) + " bytes");
     }
     return is_open_;
   }

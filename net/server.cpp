@@ -22,10 +22,11 @@ std::size_t usable_cores() {
 }  // namespace
 
 Server::Server(std::size_t threads, const Limits& limits)
-    : budget_(limits.total_output_bytes, flow::ByteQueue::memory_bytes) {
+    : budget_(limits.total_output_bytes, flow::ByteQueue::memory_bytes),
+      input_budget_(limits.total_input_bytes) {
   if (threads == 0) threads = usable_cores();
   for (std::size_t index = 0; index < threads; ++index) {
-    loops_.push_back(std::make_unique<Loop>(limits, index, &budget_));
+    loops_.push_back(std::make_unique<Loop>(limits, index, &budget_, &input_budget_));
   }
 }
 
@@ -79,6 +80,7 @@ void Server::shut_down(flow::Duration patience) {
 
 void Server::set_limits(const Limits& limits) {
   budget_.set_limit(limits.total_output_bytes);
+  input_budget_.set_limit(limits.total_input_bytes);
   for (const auto& each : loops_) {
     each->post([&target = *each, limits] { target.set_limits(limits); });
   }

@@ -63,11 +63,13 @@ class Server {
   std::size_t connection_count() const { return connection_count_; }
   std::uint64_t accepted_count() const { return accepted_count_; }
   const flow::Budget& budget() const { return budget_; }
+  const flow::Budget& input_budget() const { return input_budget_; }
 
  private:
   friend class Listener;
 
   flow::Budget budget_;
+  flow::Budget input_budget_;
   std::atomic<std::size_t> connection_count_ = 0;
   std::atomic<std::uint64_t> accepted_count_ = 0;
   std::atomic<std::size_t> closed_loop_count_ = 0;

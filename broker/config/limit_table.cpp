@@ -65,6 +65,7 @@ std::vector<Row> rows_of(Limits& limits) {
       size("header_bytes", limits.net.header_bytes, 16U << 20U),
       count("header_count", limits.net.header_count),
       size("message_bytes", limits.net.message_bytes, 1U << 30U),
+      size("total_input_bytes", limits.net.total_input_bytes),
       size("output_bytes", limits.net.output_bytes),
       size("total_output_bytes", limits.net.total_output_bytes),
       count("streams_per_connection", limits.net.streams_per_connection),

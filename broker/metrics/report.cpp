@@ -48,6 +48,7 @@ void write_connections(Exposition& out, const Counts& counts, const Gauges& now)
   out.begin("received_bytes_total", "Bytes read from clients.")
       .value(counts[Count::received_bytes]);
   out.begin("sent_bytes_total", "Bytes written to clients.").value(counts[Count::sent_bytes]);
+  out.begin("input_waiting_bytes", "Messages that have arrived in part.").value(now.input_bytes);
   out.begin("output_waiting_bytes", "Output that waits for its readers.").value(now.output_bytes);
 }
 

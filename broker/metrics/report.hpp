@@ -32,6 +32,7 @@ struct Gauges {
   bool is_ready = false;
   std::size_t connections = 0;
   std::uint64_t accepted_connections = 0;
+  std::size_t input_bytes = 0;
   std::size_t output_bytes = 0;
   std::size_t subscriptions = 0;
   std::size_t registrations = 0;

@@ -188,6 +188,7 @@ class Broker {
     Gauges now{.is_ready = !why_not_ready(),
                .connections = server_.connection_count(),
                .accepted_connections = server_.accepted_count(),
+               .input_bytes = server_.input_budget().waiting_bytes(),
                .output_bytes = server_.budget().waiting_bytes(),
                .channels = channels::Stats()};
     for (const auto& [name, services] : services_) {

@@ -12,6 +12,7 @@
 #include "broker/sessions/oversize.hpp"
 #include "broker/sessions/session_tally.hpp"
 #include "flow/counters.hpp"
+#include "net/framed_socket.hpp"
 #include "net/raw_socket.hpp"
 #include "wamp/lane.hpp"
 #include "wamp/peer.hpp"
@@ -80,6 +81,13 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
   void on_overflow() override {
     log_warning("closing " + describe(identity()) + ", which reads too slowly");
     end(wamp::errors::slow_reader, "too much output was waiting, and has been dropped");
+  }
+
+  void on_refusal(int code, std::string_view cause) override {
+    if (code == net::close_code::protocol_error) return refuse(std::string(cause));
+    site_.lane.flush();
+    end(code == net::close_code::too_big ? too_large_error : wamp::errors::limit_exceeded,
+        std::string(cause));
   }
 
   void on_shutdown() override {

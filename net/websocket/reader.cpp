@@ -79,6 +79,10 @@ struct Reader::Partial {
 Reader::Reader() = default;
 Reader::~Reader() = default;
 
+std::size_t Reader::message_bytes() const { return partial_->message.size(); }
+
+void Reader::abandon() { partial_.reset(); }
+
 std::span<char> Reader::read(std::span<char> bytes, const Rules& rules, Sink& sink) {
   for (bool goes_on = true; goes_on && !bytes.empty();) {
     FrameHeader header;
@@ -100,7 +104,7 @@ std::span<char> Reader::read(std::span<char> bytes, const Rules& rules, Sink& si
 bool Reader::check(const FrameHeader& header, const Rules& rules, Sink& sink) const {
   const std::string_view violation = find_violation(header, rules, partial_ && partial_->first);
   if (!violation.empty()) return reject(sink, close_code::protocol_error, violation);
-  const std::size_t used = std::min(partial_ ? partial_->message.size() : 0, rules.message_bytes);
+  const std::size_t used = std::min(held_bytes(), rules.message_bytes);
   return header.is_control() || header.payload_bytes <= rules.message_bytes - used ||
          reject_size(sink, rules.message_bytes);
 }

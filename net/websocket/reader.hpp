@@ -35,10 +35,15 @@ class Reader {
 
   // Returns what is left of `bytes` when the sink stops it.
   std::span<char> read(std::span<char> bytes, const Rules& rules, Sink& sink);
+  // What is kept of a message that is still arriving.
+  std::size_t held_bytes() const { return partial_ ? message_bytes() : 0; }
+  // Frees that. The reader is not to be used after this.
+  void abandon();
 
  private:
   struct Partial;
 
+  std::size_t message_bytes() const;
   bool read_split(std::span<char>& bytes, const Rules& rules, Sink& sink);
   bool read_split_header(std::span<char>& bytes, const Rules& rules, Sink& sink);
   bool check(const FrameHeader& header, const Rules& rules, Sink& sink) const;

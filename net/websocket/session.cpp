@@ -154,6 +154,8 @@ void Session::on_data(std::span<char> bytes) {
                             .message_bytes = loop_.limits().message_bytes};
   inflated_bytes_ = 0;
   const std::span<char> rest = reader_.read(bytes, rules, *this);
+  if (state_ == State::ended) reader_.abandon();
+  note_partial(reader_.held_bytes());
   if (rest.empty() || state_ == State::ended) return;
   stream_.unread(rest);
   // The pause ends with the task, in the next turn.
@@ -217,6 +219,11 @@ void Session::on_close_frame(std::string_view payload) {
 void Session::on_violation(int code, std::string_view cause) {
   send_close(code, cause);
   finish(code, cause);
+}
+
+void Session::refuse_partial(int code, std::string_view cause) {
+  reader_.abandon();
+  on_violation(code, cause);
 }
 
 void Session::on_end() {

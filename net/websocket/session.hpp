@@ -41,6 +41,7 @@ class Session final : public FramedSocket, private Reader::Sink {
 
   bool on_payload(Opcode opcode, std::string_view payload, bool was_compressed) override;
   void on_violation(int code, std::string_view cause) override;
+  void refuse_partial(int code, std::string_view cause) override;
   void produce(std::size_t room) override;
   void on_stop() override { finish(close_code::abnormal, ""); }
 

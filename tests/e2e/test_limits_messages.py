@@ -112,7 +112,20 @@ def test_a_rawsocket_message(start_capped):
     sender.expect(Code.PUBLISHED)
     assert (reader.expect(Code.EVENT)[4] == [text]) is True
     sender.transport.socket.sendall(header(limit + 1))
-    closing_of(sender.receive)
+    (goodbye,), _ = closing_of(sender.receive)
+    assert goodbye[2] == "wamp.error.payload_size_exceeded" and str(limit) in goodbye[1]["message"]
+
+
+@covers("message_bytes", sanitized=True)
+def test_a_rawsocket_session_is_told_why_a_frame_ends_it(start_capped):
+    server = start_capped(message_bytes=1000)
+    client, other = server.client("json"), server.client()
+    client.transport.socket.sendall(
+        b"".join(client.transport.frame(publish_of(size)[0]) for size in (1000, 1001)))
+    (published, goodbye), _ = closing_of(client.receive)
+    assert published[0] == Code.PUBLISHED and "1000 bytes" in goodbye[1]["message"]
+    other.transport.send(b"", kind=5)
+    assert "unknown type" in violation_of(other)
 
 
 @covers("message_bytes", sanitized=True)
@@ -237,7 +250,7 @@ TINY_VALUES = 16 * MiB // 2 - 100
 @pytest.mark.parametrize("serializer", SERIALIZERS)
 def test_a_largest_message_of_tiny_values_reaches_every_kind_of_reader(start_capped, serializer):
     """As a tree of values, it would take 40 bytes for each of its own."""
-    server = start_capped(config=OPEN_REALM, memory=320 * MiB)
+    server = start_capped(config=OPEN_REALM, memory=352 * MiB)
     count = TINY_VALUES if serializer == "json" else 2 * TINY_VALUES
     lists = {"json": b"[" + b"0," * (count - 1) + b"0]",
              "msgpack": b"\xdd" + count.to_bytes(4) + bytes(count),

@@ -266,7 +266,7 @@ TEST(WebSocket, TakesTheFirstSoundOfferOfDeflate) {
   EXPECT_EQ(window_for(name + "; client_max_window_bits; client_max_window_bits"), 0);
 }
 
-TEST(WebSocket, IsSmallWhenIdle) { EXPECT_LE(sizeof(Socket) + sizeof(websocket::Session), 350); }
+TEST(WebSocket, IsSmallWhenIdle) { EXPECT_LE(sizeof(Socket) + sizeof(websocket::Session), 352); }
 
 struct RawWire : Wire {
   explicit RawWire(const Limits& limits = {}) : Wire(limits) {
