@@ -40,10 +40,21 @@ class Lane {
 
   // Called from inside itself, it leaves the work to the outer call.
   void flush();
+  // Call after submitting a client's message. A MiB of them does not wait for the end of the turn,
+  // in which each of many clients could inflate a few KiB into a largest message, or end a body
+  // whose options decode to 40 times their size.
+  void note_submitted(std::size_t bytes) {
+    batched_bytes_ += bytes;
+    if (batched_bytes_ < most_batched_bytes) return;
+    batched_bytes_ = 0;
+    flush();
+  }
   // Runs `task` under the router's lock, then flushes.
   void with_router(const std::function<void(Router&)>& task);
 
  private:
+  static constexpr std::size_t most_batched_bytes = 1 << 20;
+
   friend class Peer;
 
   struct Request {
@@ -109,6 +120,7 @@ class Lane {
   std::size_t index_;
   // Follows the router's earliest timer.
   flow::Timer timer_;
+  std::size_t batched_bytes_ = 0;
   bool is_scheduled_ = false;
   bool is_flushing_ = false;
   bool must_repeat_ = false;

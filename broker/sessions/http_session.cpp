@@ -2,6 +2,7 @@
 
 #include "broker/log/log.hpp"
 #include "flow/counters.hpp"
+#include "wamp/lane.hpp"
 #include "wamp/refusal.hpp"
 
 namespace weir::broker {
@@ -34,7 +35,9 @@ void HttpSession::on_data(std::span<char> bytes) { collect({bytes.data(), bytes.
 
 void HttpSession::on_end() {
   guarded([this] { on_body(body_); });
+  const std::size_t bytes = body_.size();
   drop_collected();
+  site_.lane.note_submitted(bytes);
 }
 
 bool HttpSession::collect(std::string_view bytes) {

@@ -67,6 +67,7 @@ class WireSession final : public net::MessageHandler, private wamp::Peer {
     } catch (const wamp::DecodeError& error) {
       refuse(error.what());
     }
+    site_.lane.note_submitted(bytes.size());
   }
 
   void on_close(int /*code*/, std::string_view /*reason*/) override {

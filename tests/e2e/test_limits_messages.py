@@ -1,9 +1,12 @@
 """The limits of one message, and the shapes within them that cost the most."""
+import contextlib
+import signal
 import zlib
 
 import pytest
 
 from support import SERIALIZERS, Code, WebSocket
+from support.http2 import Http2Client
 from support.limits import (MiB, OPEN_REALM, closing_of, covers, documented, nested, refused,
                             succeeded, try_to_publish)
 
@@ -308,3 +311,42 @@ def test_a_message_in_fragments_of_one_byte(start_capped):
                           + client.frame(b"a", WebSocket.CONTINUATION, final=False) * count
                           + client.frame(b"a", WebSocket.CONTINUATION))
     assert client.receive() == b"a" * (count + 2)
+
+
+@contextlib.contextmanager
+def frozen(server):
+    """What is sent meanwhile arrives in one turn."""
+    server.process.popen.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        server.process.popen.send_signal(signal.SIGCONT)
+
+
+@covers("message_bytes", "Values that the broker reads")
+@pytest.mark.parametrize("shape", ["payload", "options"])
+def test_many_small_frames_that_each_inflate_to_a_largest_message(start_capped, shape):
+    server = start_capped(config=OPEN_REALM, memory=FOR_A_LARGEST, threads=1)
+    clients = [compressing_client(server) for _ in range(24)]
+    values = b"0," * (documented("Values that the broker reads") - 3)
+    packed = deflate(publish_of(documented("message_bytes"))[0] if shape == "payload" else
+                     b'[16,1,{"acknowledge":true,"a":[%s0]},"t"]' % values)
+    with frozen(server):
+        for client in clients:
+            client.transport.send(packed, WebSocket.TEXT | COMPRESSED)
+    for client in clients:
+        client.expect(Code.PUBLISHED)
+
+
+@covers("Values that the broker reads")
+def test_many_bodies_with_the_most_options_that_end_at_once(start_capped):
+    client = Http2Client(start_capped(config=OPEN_REALM, memory=FOR_A_LARGEST))
+    values = b"0," * (documented("Values that the broker reads") - 100)
+    streams = [client.request("/publish", "POST", end=False) for _ in range(40)]
+    for stream in streams:
+        client.send(stream, b'{"topic":"t","options":{"a":[%s0]}}' % values)
+    client.sync()
+    for stream in streams:
+        client.h2.end_stream(stream.id)
+    client.wait(lambda: all(stream.ended for stream in streams))
+    assert {stream.status for stream in streams} == {200}
