@@ -8,7 +8,7 @@ import jwt
 import pytest
 
 from support import Code, wait_until
-from support.limits import (BRIEF, OPEN_REALM, covers, dawdle, documented, lasting, refused,
+from support.limits import (BRIEF, MiB, OPEN_REALM, covers, dawdle, documented, lasting, refused,
                             request_many)
 from support.wamp import ROLES
 
@@ -120,6 +120,23 @@ def test_the_time_for_an_authorizer(start_capped, limit):
         dawdle()
         authorizer.send(Code.YIELD, question[1], {}, [True])
         client.expect(Code.SUBSCRIBED)
+
+
+@covers("authorizer_timeout")
+@pytest.mark.parametrize("options, topic", [
+    ({"a": "x" * MiB}, "t"), ({"a": [0] * 20_000}, "t"), ({}, "x" * MiB)],
+    ids=["long_option", "many_values", "long_topic"])
+def test_a_session_that_waits_for_an_authorizer_is_not_read_for_long(start_capped, options, topic):
+    server = start_capped(config=CONFIG, authorizer_timeout="1h", memory=32 * MiB)
+    authorizer, (client, _) = callee_of(server, "may"), offer_ticket(server, "ann", "right")
+    client.expect(Code.WELCOME)
+    client.start(Code.SUBSCRIBE, {}, "first")
+    authorizer.expect(Code.INVOCATION)
+    frame = client.transport.frame(client.encode([Code.SUBSCRIBE, 9, options, topic]))
+    client.transport.socket.settimeout(BRIEF)
+    with pytest.raises(TimeoutError):
+        for _ in range(256 * MiB // len(frame)):
+            client.transport.socket.sendall(frame)
 
 
 @covers("Answers of an authorizer that a session keeps")
