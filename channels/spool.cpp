@@ -61,7 +61,8 @@ Admission Spool::admits(std::size_t bytes, std::optional<std::size_t> capacity) 
     most_bytes = policy->capacity_bytes.value_or(most_bytes);
   }
   if (messages >= most) return Admission::channel_full;
-  bytes += channel_.bytes + unloaded_.bytes + writing_.bytes + messages * stored_overhead_bytes;
+  bytes +=
+      channel_.bytes + unloaded_.bytes + writing_.bytes + (messages + 1) * stored_overhead_bytes;
   if (bytes > most_bytes) return Admission::channel_bytes_full;
   return store_.journal().is_behind() ? Admission::disk_behind : Admission::accepted;
 }

@@ -50,9 +50,10 @@ def test_a_durable_channel_refuses_what_does_not_fit(start_capped):
     server = start_capped(*DURABLE, durable_bytes=100_000)
     client = server.client("json")
     # Each message counts 100 bytes beside its body.
-    for _ in range(10):
+    for _ in range(9):
         succeeded(send(client, 9900))
-    refused(send(client, 10), "bytes", "weir.error.channel_full")
+    refused(send(client, 9901), "bytes", "weir.error.channel_full")
+    succeeded(send(client, 9900))
     assert count_messages(server) == 10
 
 
