@@ -43,6 +43,7 @@ auto make_options() {
   nghttp2_option_set_no_auto_window_update(options, 1);
   nghttp2_option_set_no_closed_streams(options, 1);
   // nghttp2's own guards stay as a second line, behind ours, which know what a client has earned.
+  nghttp2_option_set_max_outbound_ack(options, 10'000);
 #ifdef WEIR_NGHTTP2_HAS_STREAM_RESET_RATE_LIMIT
   nghttp2_option_set_stream_reset_rate_limit(options, 1'000'000, 100'000);
 #endif

@@ -83,12 +83,13 @@ def test_continuations(start_capped):
 
 @covers("HTTP/2 frames of one kind that carry nothing")
 @pytest.mark.parametrize("empty, others, cause", [
+    (frame(PING, 0, 0, bytes(8)), 0, "PING"),
     (frame(SETTINGS, 0, 0), 1, "SETTINGS"),
     (frame(PRIORITY, 0, 3, bytes(5)), 0, "PRIORITY"),
     (frame(0x7F, 0, 0), 1, "empty"),
     (frame(WINDOW_UPDATE, 0, 0, (100).to_bytes(4)), 0, "WINDOW_UPDATE"),
     (frame(WINDOW_UPDATE, 0, 0, (1).to_bytes(4)), 0, "WINDOW_UPDATE"),
-], ids=["settings", "priority", "unknown", "update", "tiny_update"])
+], ids=["ping", "settings", "priority", "unknown", "update", "tiny_update"])
 def test_the_allowance_of_frames(start_capped, empty, others, cause):
     server = start_capped()
     # The opening has a SETTINGS frame, and a request counts as empty until it has been read.
