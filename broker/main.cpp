@@ -1,5 +1,7 @@
 // The `weir` program: reads the command line, and runs the command.
 #include <CLI/CLI.hpp>
+#include <atomic>
+#include <cerrno>
 #include <cstdio>
 #include <exception>
 #include <string>
@@ -11,6 +13,9 @@
 #include "broker/log/log.hpp"
 #include "broker/login/token_command.hpp"
 #include "broker/server/serve.hpp"
+
+// Null in a build without mimalloc.
+extern "C" [[gnu::weak]] void mi_register_error(void (*handler)(int, void*), void* context);
 
 namespace weir::broker {
 namespace {
@@ -26,6 +31,12 @@ int complain(std::string_view text, int status) {
 // For what goes wrong before there is a config to say how to log.
 void take_log_format(const ServeFlags& flags) {
   if (flags.log_format == "json") configure_log({.format = LogFormat::json});
+}
+
+// Where `new` fails, mimalloc neither throws nor calls a new-handler: it aborts without a word.
+void report_lack_of_memory(int error, void* /*context*/) {
+  static std::atomic_flag has_reported;
+  if (error == ENOMEM && !has_reported.test_and_set()) std::fputs("weir: out of memory\n", stderr);
 }
 
 void add_serve_command(CLI::App& app, ServeFlags& flags) {
@@ -102,6 +113,7 @@ void add_file_commands(CLI::App& app, std::string& file) {
 }
 
 int run(int count, char** arguments) {
+  if (mi_register_error != nullptr) mi_register_error(report_lack_of_memory, nullptr);
   CLI::App app("Weir, a real-time messaging broker", "weir");
   app.set_version_flag("--version", "weir " + std::string(version));
   app.require_subcommand(0, 1);

@@ -42,6 +42,7 @@ def test_the_cap_ends_a_server_that_takes_too_much(tmp_path):
         with pytest.raises((Closed, ConnectionError)):
             retain(server.wamp("msgpack", "rawsocket"), 1500)
         assert server.process.wait() in (1, -signal.SIGABRT)
+        assert re.search("weir: out of memory|hard rss limit", server.stderr)
     finally:
         server.process.stop()
         with pytest.raises(AssertionError):
