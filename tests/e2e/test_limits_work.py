@@ -39,7 +39,7 @@ def test_jobs(start_capped):
 
 @covers("job_bytes")
 def test_the_size_of_jobs(start_capped):
-    server = start_capped(job_bytes=2 * MiB)
+    server = start_capped(job_bytes=2 * MiB, memory=32 * MiB)
     client, argument = server.client(), "x" * (MiB - KiB)
     names = [succeeded(start_job(client, argument))[0] for _ in range(2)]
     refused(start_job(client, "x" * 2 * KiB), f"{2 * MiB} bytes")
