@@ -23,3 +23,20 @@ target_link_libraries(client_tests weir::client GTest::gtest_main rapidcheck)
 # For lint. Its test builds it against the installed library.
 add_executable(cpp_service EXCLUDE_FROM_ALL ../examples/cpp_service/service.cpp)
 target_link_libraries(cpp_service weir::client)
+
+# The fuzz targets. Every build runs their kept inputs; one with libFuzzer looks for more.
+file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/(main|inputs_test)\\.cpp$")
+find_package(simdjson REQUIRED)
+add_library(fuzz_targets STATIC ${sources})
+weir_compile_by_folder(fuzz_targets)
+target_link_libraries(fuzz_targets weir_broker simdjson::simdjson)
+
+add_executable(fuzz_tests fuzz/inputs_test.cpp)
+target_compile_definitions(fuzz_tests
+  PRIVATE WEIR_FUZZ_INPUTS="${CMAKE_CURRENT_SOURCE_DIR}/fuzz/inputs")
+target_link_libraries(fuzz_tests fuzz_targets GTest::gtest_main)
+add_test(NAME fuzz COMMAND fuzz_tests --gtest_brief=1)
+
+add_executable(weir-fuzz EXCLUDE_FROM_ALL fuzz/main.cpp)
+target_link_libraries(weir-fuzz fuzz_targets -fsanitize=fuzzer)

@@ -3,11 +3,11 @@
 #include <arpa/inet.h>
 
 #include <algorithm>
-#include <charconv>
 #include <stdexcept>
 #include <string>
 
 #include "broker/log/log.hpp"
+#include "flow/digits.hpp"
 
 namespace weir::broker {
 namespace {
@@ -21,16 +21,14 @@ IpAddress mask_of(unsigned bits) {
 }
 
 std::optional<IpAddress> parse_mask(std::string_view text, bool is_short) {
-  unsigned bits = 0;
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), bits);
-  if (error == std::errc{} && stop == text.data() + text.size()) {
-    if (bits > (is_short ? 32 : 128)) return std::nullopt;
-    return mask_of(is_short ? bits + 96 : bits);
+  if (const auto bits = flow::parse_number<unsigned>(text)) {
+    if (*bits > (is_short ? 32 : 128)) return std::nullopt;
+    return mask_of(is_short ? *bits + 96 : *bits);
   }
   auto mask = parse_ip(text);
   if (!mask || !is_short || !is_ipv4(*mask)) return std::nullopt;
   std::fill_n(mask->begin(), mapped_prefix.size(), 0xff);
-  for (bits = 96; bits <= 128; ++bits) {
+  for (unsigned bits = 96; bits <= 128; ++bits) {
     if (mask == mask_of(bits)) return mask;
   }
   return std::nullopt;

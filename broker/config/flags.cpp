@@ -3,7 +3,6 @@
 #include <sched.h>
 
 #include <algorithm>
-#include <charconv>
 #include <fstream>
 #include <span>
 #include <string_view>
@@ -15,20 +14,19 @@
 #include "broker/config/route_table.hpp"
 #include "broker/http/target.hpp"
 #include "broker/log/log.hpp"
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::broker {
 namespace {
 
 int parse_number(std::string_view what, std::string_view text, int least, int most) {
-  int number = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
-  if (error != std::errc{} || stop != end || number < least || number > most) {
+  const auto number = flow::parse_number<int>(text);
+  if (!number || *number < least || *number > most) {
     throw ConfigError(std::string(what) + " must be a number from " + std::to_string(least) +
                       " to " + std::to_string(most));
   }
-  return number;
+  return *number;
 }
 
 // Runs `apply(value)`, and puts the flag in front of its complaint.

@@ -5,10 +5,10 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <memory>
 #include <new>
 
+#include "flow/digits.hpp"
 #include "net/http_text.hpp"
 
 namespace weir::net::websocket {
@@ -31,10 +31,8 @@ std::optional<int> parse_window_bits(std::string_view text) {
   if (text.size() > 2 && text.starts_with('"') && text.ends_with('"')) {
     text = text.substr(1, text.size() - 2);
   }
-  int bits = 0;
-  const char* end = std::from_chars(text.data(), text.data() + text.size(), bits).ptr;
-  if (end != text.data() + text.size() || bits < 8 || bits > MAX_WBITS) return std::nullopt;
-  return bits;
+  const auto bits = flow::parse_number<int>(text);
+  return bits >= 8 && bits <= MAX_WBITS ? bits : std::nullopt;
 }
 
 // Nothing for another extension, or for parameters that are unknown, repeated or out of range.

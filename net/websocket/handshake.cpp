@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "flow/digits.hpp"
 #include "net/http1/head.hpp"
 #include "net/http_text.hpp"
 #include "net/websocket.hpp"
@@ -78,14 +79,13 @@ class ClientHandshake final : public flow::StreamHandler {
 };
 
 std::string ClientHandshake::request_head(const WebSocketRequest& request) const {
-  constexpr std::string_view hex = "0123456789ABCDEF";
   std::string head = "GET ";
   for (const char character : request.target) {
     const auto byte = static_cast<unsigned char>(character);
     if (byte > ' ' && byte < 0x7F) {
       head += character;
     } else {
-      head += {'%', hex[byte >> 4], hex[byte & 15]};
+      flow::append_percent_encoded(head, byte);
     }
   }
   head += " HTTP/1.1\r\n";

@@ -6,9 +6,11 @@ root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../.." && pwd)
 # Debian's Python modules are installed for Debian's interpreter, whatever is first on PATH.
 export PYTHON=${PYTHON:-/usr/bin/python3}
 
+# GCC needs make to link on more than one core.
 server_packages=(
-  g++ cmake ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libmimalloc-dev libnghttp2-dev
-  libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev libtomlplusplus-dev zlib1g-dev
+  g++ cmake make ninja-build pkgconf libabsl-dev libboost-dev libcli11-dev libmimalloc-dev
+  libnghttp2-dev libsimdjson-dev libspdlog-dev libsqlite3-dev libssl-dev libtomlplusplus-dev
+  zlib1g-dev
 )
 build_packages=(
   "${server_packages[@]}" dpkg-dev file libbenchmark-dev libcbor-dev libmsgpack-cxx-dev python3

@@ -2,13 +2,13 @@
 
 #include <cmath>
 
+#include "flow/digits.hpp"
 #include "wamp/codec/text.hpp"
 
 namespace weir::wamp {
 namespace {
 
 void append_escape(char special, std::string& out) {
-  constexpr std::string_view hex = "0123456789abcdef";
   out += '\\';
   switch (special) {
     case '"':
@@ -18,7 +18,7 @@ void append_escape(char special, std::string& out) {
     case '\n': out += 'n'; break;
     case '\r': out += 'r'; break;
     case '\t': out += 't'; break;
-    default: out.append("u00").append({hex[special >> 4], hex[special & 0x0f]});
+    default: flow::append_hex(out.append("u00"), special);
   }
 }
 
