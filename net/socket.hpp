@@ -46,6 +46,8 @@ class Socket final : public Connection, private Watcher {
   // Why TLS broke down, or nothing.
   std::string_view tls_failure() const;
   void limit_unsent(std::size_t bytes) override;
+  // The peer has finished or gone, though a pause may keep on_end() from saying so.
+  bool has_hung_up() const { return input_ != Input::open || is_output_broken_; }
   // For the metrics. The first reason counts.
   void note_close(flow::Closed why);
 

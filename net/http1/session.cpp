@@ -165,7 +165,9 @@ void Session::on_timer() {
 }
 
 void Session::check_progress() {
-  if (is_input_over_ && exchange_->state_ == Exchange::State::unanswered) return close();
+  // Behind a pipelined request, the end of the input shows only when this response has ended.
+  const bool may_last = exchange_->state_ == Exchange::State::unanswered || exchange_->is_endless_;
+  if (may_last && body_.is_done() && socket_.has_hung_up()) return close();
   const std::size_t backlog = socket_.undelivered_bytes();
   const std::uint64_t delivered = exchange_->written_bytes_ - backlog;
   const bool has_delivered = std::exchange(delivered_bytes_, delivered) != delivered;
