@@ -30,7 +30,8 @@ void StillLoop::pass(std::chrono::seconds span) {
 
 void StillLoop::require_empty() {
   settle();
-  for (int round = 0; round < 4 && connection_count() != 0; ++round) pass(80s);
+  // Each of a row of pipelined requests may have its own time to wait.
+  for (int round = 0; round < 1000 && connection_count() != 0; ++round) pass(80s);
   require(connection_count() == 0, "a connection ends when its client has gone");
 }
 
