@@ -15,6 +15,8 @@
 namespace weir::flow {
 
 enum class Count : std::uint8_t {
+  // Handed to a lane. Not a metric: by it a socket tells whether its input held events.
+  events_submitted,
   events_published,
   events_delivered,
   calls_started,

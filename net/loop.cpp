@@ -185,6 +185,8 @@ void Loop::run_deferred() {
 }
 
 void Loop::serve_line() {
+  // A wait is never made longer, or a flood from another loop would stop this one's publishers.
+  if (overdue_count_ == 0 && std::exchange(is_line_overdue_, false)) overdue_count_ = line_.size();
   std::size_t bytes = 0;
   for (std::size_t left = line_sockets_per_turn;
        left > 0 && bytes < line_bytes_per_turn && !line_.empty(); --left) {

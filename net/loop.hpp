@@ -129,8 +129,9 @@ class Loop {
   std::vector<std::unique_ptr<void, void (*)(void*)>> disposed_, disposed_batch_;
   std::vector<Deferred*> scheduled_;
   std::deque<Socket*> line_;
-  // So many of the line are served before a socket that sends much is read again.
+  // So many of the line are served before a socket that publishes much is read again.
   std::size_t overdue_count_ = 0;
+  bool is_line_overdue_ = false;
   bool is_unhurried_ = false;
   Polling polling_;
 

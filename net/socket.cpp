@@ -27,8 +27,8 @@ constexpr std::size_t pull_bytes = 192 << 10;
 // With a limit on unsent bytes, more is pulled only if it can leave at once.
 constexpr std::size_t limited_pull_bytes = 48 << 10;
 
-// With this much waiting for a socket in the loop's line, whoever sends much is not read. With the
-// second, which takes a sender on another loop, the socket waits no longer.
+// With this much waiting for a socket in the loop's line, whoever publishes much is not read. With
+// the second, which takes a sender on another loop, the socket waits no longer.
 constexpr std::size_t line_overdue_bytes = 64 << 10;
 constexpr std::size_t line_most_bytes = 160 << 10;
 constexpr std::size_t much_input_bytes = 4 << 10;
@@ -144,7 +144,7 @@ bool Socket::wants_input() const {
 }
 
 void Socket::receive() {
-  if (sends_much_ && loop_.overdue_count_ > 0) return;
+  if (publishes_much_ && loop_.overdue_count_ > 0) return;
   char* const buffer = tls_ ? loop_.buffers_->tls : loop_.buffers_->input;
   const ssize_t count = recv(descriptor_.get(), buffer, read_bytes, 0);
   if (count < 0) {
@@ -163,13 +163,15 @@ void Socket::receive() {
   }
   std::span<char> bytes(buffer, count);
   loop_.polling_.note_input(bytes.size());
-  sends_much_ = bytes.size() >= much_input_bytes;
   if (tls_) bytes = decrypt({bytes.data(), bytes.size()});
   if (bytes.empty() || state_ != State::open) return;
   // The end of a TLS handshake may have brought a handler that is not ready.
   if (is_paused()) return unread(bytes);
+  const flow::Counter& events = flow::own_counts[flow::Count::events_submitted];
+  const std::uint64_t events_before = events.value();
   handler_->on_data(bytes);
   if (held_input_) deliver_held();
+  publishes_much_ = bytes.size() >= much_input_bytes && events.value() != events_before;
 }
 
 std::span<char> Socket::decrypt(std::string_view ciphertext) {
@@ -242,7 +244,7 @@ void Socket::ask_for_write() {
   if (!loop_.is_unhurried_ || is_full_ || output_.size() >= line_most_bytes) return mark_dirty();
   if (!is_in_line_) loop_.line_.push_back(this);
   is_in_line_ = true;
-  if (output_.size() >= line_overdue_bytes) loop_.overdue_count_ = loop_.line_.size();
+  if (output_.size() >= line_overdue_bytes) loop_.is_line_overdue_ = true;
 }
 
 void Socket::leave_line() {

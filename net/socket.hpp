@@ -122,7 +122,7 @@ class Socket final : public Connection, private Watcher {
   Input input_ = Input::open;
   bool is_dirty_ : 1 = false;
   bool is_in_line_ : 1 = false;
-  bool sends_much_ : 1 = false;
+  bool publishes_much_ : 1 = false;
   // The kernel took less than it was given, or has had a full share of pulled output.
   bool is_full_ : 1 = false;
   bool awaits_room_ : 1 = false;

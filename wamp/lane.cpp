@@ -1,5 +1,6 @@
 #include "wamp/lane.hpp"
 
+#include "flow/counters.hpp"
 #include "wamp/auth/gate.hpp"
 #include "wamp/backlog.hpp"
 #include "wamp/peer.hpp"
@@ -38,6 +39,7 @@ Lane::~Lane() {
 }
 
 void Lane::enqueue(Request::Kind kind, Session* session, Message&& message) {
+  if (message.type == Type::publish) flow::count(flow::Count::events_submitted);
   if (message.type == Type::publish && kind == Request::Kind::message && message.details.empty() &&
       add_to_series(session, message.uri, message.payload.view())) {
     return;
@@ -47,7 +49,10 @@ void Lane::enqueue(Request::Kind kind, Session* session, Message&& message) {
 }
 
 void Lane::enqueue(Session* session, const PlainMessage& message) {
-  if (message.type == Type::publish && add_to_series(session, message.uri, message.payload)) return;
+  if (message.type == Type::publish) {
+    flow::count(flow::Count::events_submitted);
+    if (add_to_series(session, message.uri, message.payload)) return;
+  }
   requests_.emplace_back(session, message);
   schedule();
 }

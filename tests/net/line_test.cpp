@@ -3,15 +3,20 @@
 
 #include <algorithm>
 
+#include "flow/counters.hpp"
 #include "tests/net/wire.hpp"
 
 namespace weir::net {
 namespace {
 
+// Input that begins with a `p` stands for events.
 class Counter : public flow::StreamHandler {
  public:
   explicit Counter(std::size_t& bytes) : bytes_(bytes) {}
-  void on_data(std::span<char> bytes) override { bytes_ += bytes.size(); }
+  void on_data(std::span<char> bytes) override {
+    bytes_ += bytes.size();
+    if (bytes.front() == 'p') flow::count(flow::Count::events_submitted);
+  }
   void on_end() override {}
 
  private:
@@ -57,16 +62,44 @@ TEST_F(Line, LetsOtherOutputPassAndEndsWithoutWaitingForEvents) {
   while (waiting() > 0) wire.loop.turn(1h);
 }
 
-TEST_F(Line, HoldsBackAHeavySenderButNoLightOneWhileMuchWaits) {
-  wire.send(std::string(8000, 'x'));
+TEST_F(Line, HoldsBackAHeavyPublisherButNoLightOneWhileMuchWaits) {
+  wire.send(std::string(8000, 'p'));
   fan_out(70'000);
+  wire.loop.finish_turn();
   ::send(wire.peer.get(), "heavy", 5, 0);
-  ::send(peers.back().get(), "!", 1, 0);
+  ::send(peers.back().get(), "p", 1, 0);
   wire.loop.turn(0s);
   EXPECT_EQ(read_bytes, 8001);
   while (waiting() > 0) wire.loop.turn(0s);
   wire.loop.turn(0s);
   EXPECT_EQ(read_bytes, 8006);
+}
+
+TEST_F(Line, DoesNotHoldBackAnUpload) {
+  wire.send(std::string(8000, 'u'));
+  fan_out(70'000);
+  wire.loop.finish_turn();
+  ::send(wire.peer.get(), "upload", 6, 0);
+  wire.loop.turn(0s);
+  EXPECT_EQ(read_bytes, 8006);
+}
+
+TEST_F(Line, ReadsAHeavyPublisherOnceARoundWhileOthersKeepItOverdue) {
+  wire.send(std::string(8000, 'p'));
+  fan_out(70'000);
+  wire.loop.finish_turn();
+  ::send(wire.peer.get(), "heavy", 5, 0);
+  std::vector<char> sink(1 << 20);
+  for (std::size_t turn = 0; turn <= crowd.size() && read_bytes == 8000; ++turn) {
+    wire.loop.set_unhurried(true);
+    for (std::size_t i = 0; i < crowd.size(); ++i) {
+      recv(peers[i].get(), sink.data(), sink.size(), 0);
+      if (crowd[i]->waiting_bytes() == 0) crowd[i]->write(std::string(70'000, 'x'));
+    }
+    wire.loop.set_unhurried(false);
+    wire.loop.turn(0s);
+  }
+  EXPECT_EQ(read_bytes, 8005);
 }
 
 TEST_F(Line, OutlivesASocketThatClosesInIt) {
