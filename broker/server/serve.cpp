@@ -2,11 +2,9 @@
 
 #include <sys/random.h>
 
-#include <algorithm>
 #include <atomic>
 #include <csignal>
 #include <cstdio>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -14,33 +12,23 @@
 #include <utility>
 #include <vector>
 
-#include "broker/asgi/dispatcher.hpp"
 #include "broker/cluster/node.hpp"
-#include "broker/cluster_jobs/cluster_job_service.hpp"
-#include "broker/cluster_queues/redis_queues.hpp"
-#include "broker/cluster_router/join.hpp"
 #include "broker/embedded.hpp"
-#include "broker/jobs/job_service.hpp"
 #include "broker/log/log.hpp"
-#include "broker/metrics/metrics_route.hpp"
-#include "broker/queues/local_queues.hpp"
-#include "broker/queues/queue_service.hpp"
 #include "broker/routes/dispatcher.hpp"
 #include "broker/server/drain.hpp"
 #include "broker/server/process.hpp"
 #include "broker/server/reload.hpp"
+#include "broker/server/services.hpp"
 #include "broker/server/shared.hpp"
+#include "broker/server/station.hpp"
 #include "broker/sessions/wire_session.hpp"
-#include "broker/store/event_archive.hpp"
 #include "broker/store/storage.hpp"
 #include "flow/counters.hpp"
 #include "h2/server.hpp"
 #include "net/server.hpp"
 #include "net/signals.hpp"
-#include "wamp/lane.hpp"
-#include "wamp/realm.hpp"
 #include "wamp/router.hpp"
-#include "wamp/rpc/calls.hpp"
 #include "wamp/sessions.hpp"
 
 namespace weir::broker {
@@ -68,39 +56,6 @@ std::string urls_of(const ListenerConfig& listener, const net::Address& bound) {
   return urls;
 }
 
-bool has_asgi_route(const Config& config) {
-  return std::ranges::any_of(config.listeners, [](const ListenerConfig& listener) {
-    return std::ranges::count(listener.routes, RouteKind::asgi, &RouteConfig::kind) > 0;
-  });
-}
-
-// The lane and site of one loop.
-struct Station {
-  Station(net::Loop& loop, wamp::Router& router, Config first, std::atomic<std::size_t>& body_bytes,
-          Shared& shared)
-      : config(std::move(first)),
-        flush(loop, [this] { lane.flush(); }),
-        lane(
-            router, loop.clock(), [this] { flush.schedule(); },
-            [this, &loop] { loop.post([this] { flush.schedule(); }); },
-            [&loop](bool is_crowd) { loop.set_unhurried(is_crowd); }),
-        site{config, loop.clock(), lane, body_bytes, shared} {}
-
-  // A copy, so that a reload needs no lock.
-  Config config;
-  net::Deferred flush;
-  wamp::Lane lane;
-  Site site;
-};
-
-// The services of one realm, which owns them.
-struct Services {
-  wamp::Realm* realm = nullptr;
-  JobCalls* jobs = nullptr;
-  QueueService* queues = nullptr;
-  asgi::Dispatcher* workers = nullptr;
-};
-
 class Broker {
  public:
   Broker(const Config& config, const std::function<Config()>& load)
@@ -110,6 +65,7 @@ class Broker {
                  [this](int number) { on_signal(number); }),
         storage_(open_storage()),
         cluster_(join_cluster()),
+        services_(storage_.get(), cluster_.get(), [this] { return read_gauges(); }),
         router_(router_options(config)),
         reloader_(
             server_.loop(0), [this, load] { return prepare(load()); },
@@ -121,7 +77,7 @@ class Broker {
             server_.loop(0).clock(), [this] { return has_open_work(); },
             [this](flow::Duration left) { say_goodbye(left); }) {
     shared_.why_not_ready = [this] { return why_not_ready(); };
-    configure_router();
+    services_.configure(router_, config_);
     for (std::size_t i = 0; i < server_.loop_count(); ++i) {
       stations_.push_back(
           std::make_unique<Station>(server_.loop(i), router_, config, body_bytes_, shared_));
@@ -191,9 +147,7 @@ class Broker {
                .input_bytes = server_.input_budget().waiting_bytes(),
                .output_bytes = server_.budget().waiting_bytes(),
                .channels = channels::Stats()};
-    for (const auto& [name, services] : services_) {
-      add_realm(*services.realm, *services.jobs, services.queues->queues(), now);
-    }
+    services_.add_to(now);
     if (storage_) now.disk = {storage_->trouble() == nullptr, storage_->waiting_bytes()};
     if (cluster_) now.cluster = {cluster_->is_connected(), cluster_->node_count()};
     return now;
@@ -207,62 +161,6 @@ class Broker {
       });
     };
     return std::make_unique<Storage>(config_.storage, config_.limits.storage, post);
-  }
-
-  // Before the loops run, or under the router's lock.
-  void configure_router() {
-    router_.set_limits(config_.limits.wamp);
-    for (const RealmConfig& realm : config_.realms) configure_services(realm);
-    if (config_.settings) router_.configure(*config_.settings);
-  }
-
-  void configure_services(const RealmConfig& config) {
-    wamp::Realm& realm = router_.add_realm(config.name);
-    Services& services = services_[config.name];
-    const Limits& limits = config_.limits;
-    channels::Settings channels = config.channels;
-    channels.limits = limits.channels;
-    job_limits_ = limits.jobs;
-    if (services.queues == nullptr) {
-      if (cluster_) {
-        cluster::join_routers(*cluster_, realm, keepings_of(config_.storage, limits.storage));
-      }
-      if (storage_) attach_archive(*storage_, realm);
-      services.realm = &realm;
-      auto jobs = make_jobs(realm);
-      services.jobs = jobs.get();
-      realm.add_service(std::move(jobs));
-      services.queues = attach<QueueService>(realm, make_queues(realm, channels));
-      realm.add_service(make_metrics_service(realm, [this] { return read_gauges(); }));
-    } else {
-      services.queues->queues().configure(channels);
-    }
-    // Elsewhere a worker would wait for ever, so it is told that there is no such procedure.
-    if (services.workers != nullptr) {
-      services.workers->set_limits(limits.asgi);
-    } else if (has_asgi_route(config_) && config.name == config_.realms.front().name) {
-      services.workers = attach<asgi::Dispatcher>(realm, limits.asgi, realm.courier());
-    }
-  }
-
-  std::unique_ptr<JobCalls> make_jobs(wamp::Realm& realm) {
-    if (cluster_) return make_cluster_job_service(realm, job_limits_, cluster_->membership(realm));
-    return make_job_service(realm, job_limits_,
-                            storage_ ? storage_->shelf(realm.name(), "jobs") : nullptr);
-  }
-
-  std::unique_ptr<Queues> make_queues(wamp::Realm& realm, const channels::Settings& settings) {
-    if (!cluster_) return std::make_unique<LocalQueues>(realm, settings, storage_.get());
-    return make_redis_queues(realm, cluster_->membership(realm), settings, config_.storage,
-                             config_.limits.storage);
-  }
-
-  template <class Service, class... Arguments>
-  static Service* attach(wamp::Realm& realm, Arguments&&... arguments) {
-    auto service = std::make_unique<Service>(realm, std::forward<Arguments>(arguments)...);
-    Service* const attached = service.get();
-    realm.add_service(std::move(service));
-    return attached;
   }
 
   void listen(std::size_t index) {
@@ -319,7 +217,8 @@ class Broker {
     config_ = std::move(fresh);
     configure_log(config_.log);
     server_.set_limits(config_.limits.net);
-    stations_.front()->lane.with_router([this](wamp::Router&) { configure_router(); });
+    stations_.front()->lane.with_router(
+        [this](wamp::Router& router) { services_.configure(router, config_); });
     // The last loop to let go of it says that the reload is complete.
     const std::shared_ptr<const Config> copy(new Config(config_), [](const Config* done) {
       log_info("reloaded " + (done->file.empty() ? "the certificates" : done->file));
@@ -344,13 +243,8 @@ class Broker {
 
   bool has_open_work() {
     bool has_work = false;
-    stations_.front()->lane.with_router([&](wamp::Router&) {
-      has_work = std::ranges::any_of(services_, [](const auto& each) {
-        const Services& services = each.second;
-        return services.realm->calls().open_count() != 0 ||
-               (services.workers != nullptr && services.workers->has_open_requests());
-      });
-    });
+    stations_.front()->lane.with_router(
+        [&](wamp::Router&) { has_work = services_.have_open_work(); });
     return has_work;
   }
 
@@ -363,8 +257,6 @@ class Broker {
   // Loop 0 has it, and lends it to the reloader.
   Config config_;
   Shared shared_;
-  // Used under the router's lock.
-  JobLimits job_limits_;
   std::atomic<std::size_t> body_bytes_ = 0;
   // The loops outlive all that follows, and the signals are blocked before a route starts a thread.
   net::Server server_;
@@ -373,12 +265,12 @@ class Broker {
   std::unique_ptr<Storage> storage_;
   // Null for a broker on its own.
   std::unique_ptr<cluster::Node> cluster_;
+  Services services_;
   wamp::Router router_;
   std::vector<std::unique_ptr<Station>> stations_;
   std::unique_ptr<cluster::Node, cluster::Node::Closer> cluster_closer_{cluster_.get()};
   std::vector<Site*> sites_;
   std::vector<std::unique_ptr<Dispatcher>> dispatchers_;
-  std::map<std::string, Services> services_;
   // For each listener; null for clear text.
   std::vector<std::shared_ptr<net::TlsServer>> tls_;
   std::string urls_;

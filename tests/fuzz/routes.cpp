@@ -4,24 +4,19 @@
 #include <memory>
 #include <optional>
 
-#include "broker/asgi/dispatcher.hpp"
 #include "broker/config/flags.hpp"
-#include "broker/jobs/job_service.hpp"
 #include "broker/log/log.hpp"
-#include "broker/metrics/metrics_route.hpp"
-#include "broker/queues/local_queues.hpp"
-#include "broker/queues/queue_service.hpp"
 #include "broker/routes/dispatcher.hpp"
+#include "broker/server/services.hpp"
 #include "broker/server/shared.hpp"
+#include "broker/server/station.hpp"
 #include "broker/sessions/wire_session.hpp"
 #include "h2/server.hpp"
 #include "net/sniffer.hpp"
 #include "tests/fuzz/client.hpp"
 #include "tests/fuzz/http2_frames.hpp"
 #include "tests/fuzz/targets.hpp"
-#include "wamp/lane.hpp"
-#include "wamp/realm.hpp"
-#include "wamp/rpc/calls.hpp"
+#include "wamp/router.hpp"
 
 namespace weir::fuzz {
 namespace {
@@ -66,25 +61,15 @@ class OneLoopBroker {
       : router_({.limits = config_.limits.wamp,
                  .now = loop.clock().now(),
                  .wall = loop.clock().wall()}),
-        flush_(loop, [this] { lane_.flush(); }),
-        lane_(
-            router_, loop.clock(), [this] { flush_.schedule(); },
-            [this, &loop] { loop.post([this] { flush_.schedule(); }); }, [](bool) {}),
-        site_{config_, loop.clock(), lane_, body_bytes_, shared_} {
+        station_(loop, router_, config_, body_bytes_, shared_) {
     shared_.why_not_ready = [] { return std::nullopt; };
-    shared_.outposts.emplace_back(loop, site_);
-    realm_.add_service(broker::make_job_service(realm_, config_.limits.jobs, nullptr));
-    realm_.add_service(std::make_unique<broker::QueueService>(
-        realm_, std::make_unique<broker::LocalQueues>(
-                    realm_, channels::Settings{.limits = config_.limits.channels}, nullptr)));
-    realm_.add_service(broker::make_metrics_service(realm_, [] { return broker::Gauges(); }));
-    realm_.add_service(
-        std::make_unique<broker::asgi::Dispatcher>(realm_, config_.limits.asgi, realm_.courier()));
+    shared_.outposts.emplace_back(loop, station_.site);
+    services_.configure(router_, config_);
     protocols_.http2 = [this](net::Connection& connection, const net::Remote& remote) {
       h2::serve(connection, remote, dispatcher_, &shared_.outposts.front().connections);
     };
     protocols_.raw_socket = [this](net::Connection& connection, const net::Remote& remote) {
-      broker::serve_raw_socket(connection, remote, config_.listeners.front(), site_);
+      broker::serve_raw_socket(connection, remote, config_.listeners.front(), station_.site);
     };
   }
 
@@ -99,12 +84,10 @@ class OneLoopBroker {
   const broker::Config& config_ = fuzzed_config();
   broker::Shared shared_;
   std::atomic<std::size_t> body_bytes_ = 0;
+  broker::Services services_{nullptr, nullptr, [] { return broker::Gauges(); }};
   wamp::Router router_;
-  wamp::Realm& realm_ = router_.add_realm("realm1");
-  net::Deferred flush_;
-  wamp::Lane lane_;
-  broker::Site site_;
-  std::array<broker::Site*, 1> sites_{&site_};
+  broker::Station station_;
+  std::array<broker::Site*, 1> sites_{&station_.site};
   broker::Dispatcher dispatcher_{0, sites_};
   net::Protocols protocols_{.http = &dispatcher_};
 };
