@@ -6,24 +6,11 @@
 #include <string_view>
 
 #include "flow/reasons.hpp"
+#include "net/close_code.hpp"
 #include "net/loop.hpp"
 #include "net/message_socket.hpp"
 
 namespace weir::net {
-
-// RFC 6455 section 7.4.1.
-namespace close_code {
-inline constexpr int normal = 1000;
-inline constexpr int going_away = 1001;
-inline constexpr int protocol_error = 1002;
-inline constexpr int no_status = 1005;
-inline constexpr int abnormal = 1006;
-inline constexpr int invalid_data = 1007;
-inline constexpr int policy_violation = 1008;
-inline constexpr int too_big = 1009;
-inline constexpr int internal_error = 1011;
-inline constexpr int try_again_later = 1013;
-}  // namespace close_code
 
 class FramedSocket : public MessageSocket {
  public:

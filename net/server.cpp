@@ -1,6 +1,5 @@
 #include "net/server.hpp"
 
-#include <sched.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -11,20 +10,10 @@
 #include "net/listener.hpp"
 
 namespace weir::net {
-namespace {
-
-std::size_t usable_cores() {
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) return CPU_COUNT(&cores);
-  return std::max(1U, std::thread::hardware_concurrency());
-}
-
-}  // namespace
 
 Server::Server(std::size_t threads, const Limits& limits)
     : budget_(limits.total_output_bytes, flow::ByteQueue::memory_bytes),
       input_budget_(limits.total_input_bytes) {
-  if (threads == 0) threads = usable_cores();
   for (std::size_t index = 0; index < threads; ++index) {
     loops_.push_back(std::make_unique<Loop>(limits, index, &budget_, &input_budget_));
   }

@@ -37,7 +37,6 @@ struct Protocols {
 
 class Server {
  public:
-  // Zero threads means one for each core that this process may use.
   Server(std::size_t threads, const Limits& limits);
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;

@@ -57,7 +57,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
   void on_pause() override { set_behind(true); }
   void on_resume() override { set_behind(false); }
   void on_stop() override {
-    if (link_) link_->close(abnormal_closure, {});
+    if (link_) link_->close(net::close_code::abnormal, {});
   }
 
   bool is_http2() const { return exchange_.request().version == "2"; }
@@ -167,7 +167,7 @@ class RequestFront final : public flow::StreamHandler, private Link::Front {
       return serve_socket(*socket, std::move(link));
     }
     link_ = std::move(link);
-    link_->close(abnormal_closure, "the handshake was not valid");
+    link_->close(net::close_code::abnormal, "the handshake was not valid");
   }
 
   void on_failure(Failure failure, std::string_view cause) override {

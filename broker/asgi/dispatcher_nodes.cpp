@@ -73,7 +73,8 @@ void Dispatcher::give_up_on(Neighbor& neighbor) {
   }
   for (Request* guest : listed(neighbor.guests)) {
     interrupt(*guest, worker_failed, host_is_gone);
-    forward(*guest, wamp::Payload::of({"closed", guest->reply, abnormal_closure, origin_is_gone}));
+    forward(*guest,
+            wamp::Payload::of({"closed", guest->reply, net::close_code::abnormal, origin_is_gone}));
     on_client_left(*guest);
   }
   if (std::exchange(neighbor.bytes_while_behind, 0) != 0) release_workers();

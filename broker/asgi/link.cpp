@@ -100,7 +100,8 @@ void Link::on_message(wamp::Message& message) {
   if (is_ended_ || message.type == wamp::Type::welcome) return;
   if (message.type == wamp::Type::result) return take(message.payload);
   const bool had_worker = message.uri == worker_failed || message.type == wamp::Type::goodbye;
-  fail(had_worker ? Failure::worker_gone : Failure::no_worker, service_restart, cause_in(message));
+  fail(had_worker ? Failure::worker_gone : Failure::no_worker, net::close_code::service_restart,
+       cause_in(message));
 }
 
 void Link::take(const wamp::Payload& payload) {
@@ -111,7 +112,7 @@ void Link::take(const wamp::Payload& payload) {
     front_->on_room();
   } catch (const WorkerError& error) {
     log_warning(std::string("a worker's answer was refused: ") + error.what());
-    fail(Failure::bad_message, internal_error, error.what());
+    fail(Failure::bad_message, net::close_code::internal_error, error.what());
   }
 }
 

@@ -33,7 +33,7 @@ class Link final : private wamp::Peer {
   };
 
   Link(Site& site, const net::Exchange& exchange, Front& front);
-  ~Link() override { close(abnormal_closure, {}); }
+  ~Link() override { close(net::close_code::abnormal, {}); }
   void hand_to(Front& front) { front_ = &front; }
 
   // Sends [kind, reply, ...fields]. The first message finds a worker.

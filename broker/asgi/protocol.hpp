@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "net/close_code.hpp"
+
 namespace weir::broker::asgi {
 
 // The credit of each request in each direction, and what a message costs beside its bytes.
@@ -19,11 +21,6 @@ inline constexpr std::string_view link_transport = "asgi";
 inline constexpr std::string_view open_procedure = "weir.asgi.open";
 // Later payloads. It has no result.
 inline constexpr std::string_view forward_procedure = "weir.asgi.forward";
-
-// WebSocket close codes.
-inline constexpr int abnormal_closure = 1006;
-inline constexpr int internal_error = 1011;
-inline constexpr int service_restart = 1012;
 
 inline constexpr auto no_worker = "weir.error.no_worker";
 inline constexpr auto worker_failed = "weir.error.worker_failed";

@@ -10,14 +10,6 @@ namespace {
 
 using net::MessageKind;
 
-constexpr int normal_closure = 1000;
-
-// RFC 6455, section 7.4, and the codes that IANA has added.
-bool may_be_sent(std::int64_t code) {
-  return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1014) ||
-         (code >= 3000 && code <= 4999);
-}
-
 class SocketFront final : public net::MessageHandler, private Link::Front {
  public:
   SocketFront(net::MessageSocket& socket, std::unique_ptr<Link> link)
@@ -56,19 +48,23 @@ class SocketFront final : public net::MessageHandler, private Link::Front {
       const bool is_text = message.field(0).text() != nullptr;
       socket_.send(data, is_text ? MessageKind::text : MessageKind::binary);
     } else if (message.kind() == "close") {
-      const auto code = message.field(0).is_null() ? normal_closure : message.number(0, "the code");
-      if (!may_be_sent(code)) throw WorkerError(std::to_string(code) + " is not a close code");
+      const auto code =
+          message.field(0).is_null() ? net::close_code::normal : message.number(0, "the code");
+      if (!net::close_code::may_be_sent(code))
+        throw WorkerError(std::to_string(code) + " is not a close code");
       const std::string* reason = message.field(1).text();
       close(static_cast<int>(code), reason != nullptr ? std::string_view(*reason) : "");
     } else if (message.kind() == "abort") {
-      close(internal_error, {});
+      close(net::close_code::internal_error, {});
     } else {
       throw WorkerError(in_quotes(message.kind()) + " is out of place on an open WebSocket");
     }
   }
 
   void on_failure(Failure failure, std::string_view /*cause*/) override {
-    close(failure == Failure::bad_message ? internal_error : service_restart, {});
+    close(failure == Failure::bad_message ? net::close_code::internal_error
+                                          : net::close_code::service_restart,
+          {});
   }
 
   void close(int code, std::string_view reason) {

@@ -24,7 +24,7 @@ class JobCalls : public wamp::Service {
   bool find_needs(const wamp::Session& caller, const wamp::Message& call,
                   std::vector<wamp::Need>& needs) const final;
   bool on_call(wamp::Session& caller, wamp::Message& call) final;
-  // Empty where the jobs are kept outside this node.
+  // In a cluster, empty until Redis has first answered.
   virtual std::optional<JobCensus> census() const { return std::nullopt; }
 
  protected:

@@ -12,7 +12,7 @@
 #include "broker/sessions/oversize.hpp"
 #include "broker/sessions/session_tally.hpp"
 #include "flow/counters.hpp"
-#include "net/framed_socket.hpp"
+#include "net/close_code.hpp"
 #include "net/raw_socket.hpp"
 #include "wamp/lane.hpp"
 #include "wamp/peer.hpp"
@@ -30,10 +30,10 @@ using wamp::Type;
 constexpr std::size_t kept_scratch_bytes = 256 << 10;
 
 int close_code_for(const Message& farewell) {
-  if (farewell.uri == shutdown_reason) return 1001;
-  if (farewell.uri == wamp::errors::protocol_violation) return 1002;
-  if (farewell.uri == wamp::errors::slow_reader) return 1008;
-  return 1000;
+  if (farewell.uri == shutdown_reason) return net::close_code::going_away;
+  if (farewell.uri == wamp::errors::protocol_violation) return net::close_code::protocol_error;
+  if (farewell.uri == wamp::errors::slow_reader) return net::close_code::policy_violation;
+  return net::close_code::normal;
 }
 
 // Every idle subscriber has one, so it holds no buffer.

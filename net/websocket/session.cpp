@@ -24,15 +24,9 @@ Opcode opcode_for(MessageKind kind) {
   return kind == MessageKind::text ? Opcode::text : Opcode::binary;
 }
 
-// RFC 6455 section 7.4, and the codes that IANA has registered since.
-bool may_be_sent(int code) {
-  return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1014) ||
-         (code >= 3000 && code <= 4999);
-}
-
 std::string close_payload(int code, std::string_view reason) {
   if (code == close_code::no_status) return "";
-  if (!may_be_sent(code)) code = close_code::internal_error;
+  if (!close_code::may_be_sent(code)) code = close_code::internal_error;
   std::string payload{static_cast<char>(code >> 8), static_cast<char>(code)};
   reason = whole_characters(reason.substr(0, longest_control_bytes - payload.size()));
   if (is_utf8(reason)) payload += reason;
@@ -205,7 +199,7 @@ void Session::send_close(int code, std::string_view reason) {
 
 void Session::on_close_frame(std::string_view payload) {
   const auto [code, reason] = split_close_payload(payload);
-  if (!payload.empty() && !may_be_sent(code)) {
+  if (!payload.empty() && !close_code::may_be_sent(code)) {
     return on_violation(close_code::protocol_error, "a close frame has an invalid code");
   }
   if (!is_utf8(reason)) {

@@ -34,7 +34,9 @@ SigningKey signing_key(std::string_view seed) {
 std::string public_key_of(std::string_view seed) {
   std::string bytes(ed25519_bytes, '\0');
   std::size_t size = bytes.size();
-  EVP_PKEY_get_raw_public_key(signing_key(seed).get(), crypto::as_buffer(bytes), &size);
+  if (EVP_PKEY_get_raw_public_key(signing_key(seed).get(), crypto::as_buffer(bytes), &size) != 1) {
+    throw std::runtime_error("OpenSSL cannot give the public key");
+  }
   return bytes;
 }
 
