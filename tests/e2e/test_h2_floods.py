@@ -94,27 +94,3 @@ def test_a_window_that_never_opens_ends_the_connection(start_server, site):
     sock = server.connect()
     sock.sendall(OPENING + DOWNLOADS)
     assert goaway_code(sock) is not None
-
-
-def first_answer(server, frames):
-    sock = server.connect()
-    sock.sendall(OPENING + frames)
-    with sock.makefile("rb") as stream:
-        while (head := stream.read(9))[3] not in (HEADERS, RST_STREAM, GOAWAY):
-            stream.read(int.from_bytes(head[:3]))
-    return head[3]
-
-
-def test_fixed_limits_on_fields_hold_whatever_header_bytes_is(start_server):
-    server = start_server("--limit", "header_bytes=1MiB")
-    for excess, answer in [(0, HEADERS), (1, GOAWAY)]:
-        fields = block("/healthz", fields=[("x", "a" * (65536 + excess))])
-        assert first_answer(server, request(1, fields)) == answer
-        update = frame(PRIORITY_UPDATE, 0, 0, b"\0\0\0\1" + b"a" * (1020 + excess))
-        assert first_answer(server, update + request(1, block("/healthz"))) == answer
-    # The answer to a preflight repeats the names that it asks for.
-    for size, answer in [(64_000, HEADERS), (65_536, RST_STREAM)]:
-        preflight = block("/publish", "OPTIONS", [
-            ("origin", "http://localhost"), ("access-control-request-method", "POST"),
-            ("access-control-request-headers", "a" * size)])
-        assert first_answer(server, request(1, preflight)) == answer

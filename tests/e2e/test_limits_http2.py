@@ -7,14 +7,16 @@ from support.limits import BRIEF, covers, documented, lasting
 
 DATA, HEADERS, PRIORITY, RST_STREAM, SETTINGS, _, PING, GOAWAY, WINDOW_UPDATE, CONTINUATION = (
     range(10))
+PRIORITY_UPDATE = 16
 END_STREAM, END_HEADERS = 1, 4
 REFUSED_STREAM, CANCEL, ENHANCE_YOUR_CALM = 7, 8, 11
 OPENING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + frame(SETTINGS, 0, 0)
 
 
-def block(path, method="GET"):
+def block(path, method="GET", fields=()):
     return hpack.Encoder().encode(
-        [(":method", method), (":scheme", "http"), (":authority", "localhost"), (":path", path)])
+        [(":method", method), (":scheme", "http"), (":authority", "localhost"), (":path", path),
+         *fields], huffman=False)
 
 
 def get(stream_id, path="/healthz"):
@@ -66,6 +68,37 @@ def test_the_fields_of_a_request(start_capped):
         assert large.status == many.status == status
         if excess:
             assert str(size).encode() in large.body and str(count).encode() in many.body
+
+
+def answer_to(server, fields, before=b""):
+    """The kind of frame that answers a header block of any size."""
+    pieces = [fields[at:at + 16384] for at in range(0, len(fields), 16384)]
+    frames = [frame(HEADERS, END_STREAM, 1, pieces[0]),
+              *(frame(CONTINUATION, 0, 1, piece) for piece in pieces[1:]),
+              frame(CONTINUATION, END_HEADERS, 1)]
+    return first_of(exchange(server, before + b"".join(frames)), HEADERS, RST_STREAM, GOAWAY)[0]
+
+
+@covers("One field of an HTTP/2 request", "A PRIORITY_UPDATE frame")
+def test_a_field_and_a_priority_update(start_capped):
+    server = start_capped("--limit", "header_bytes=1MiB")
+    for excess, answer in [(0, HEADERS), (1, GOAWAY)]:
+        value = "a" * (documented("One field of an HTTP/2 request") + excess)
+        assert answer_to(server, block("/healthz", fields=[("x", value)])) == answer
+        update = b"\0\0\0\1".ljust(documented("A PRIORITY_UPDATE frame") + excess, b"a")
+        assert answer_to(server, block("/healthz"), frame(PRIORITY_UPDATE, 0, 0, update)) == answer
+
+
+@covers("The fields of an HTTP/2 response")
+def test_the_fields_of_a_response(start_capped):
+    server = start_capped("--limit", "header_bytes=1MiB")
+    limit = documented("The fields of an HTTP/2 response")
+    # The answer to a preflight repeats the names that it asks for, beside fields of its own.
+    for size, answer in [(limit - 1024, HEADERS), (limit, RST_STREAM)]:
+        preflight = block("/publish", "OPTIONS", [
+            ("origin", "http://localhost"), ("access-control-request-method", "POST"),
+            ("access-control-request-headers", "a" * size)])
+        assert answer_to(server, preflight) == answer
 
 
 @covers("CONTINUATION frames in a header block")
