@@ -148,12 +148,7 @@ void Endpoint::shed_output() {
   std::ranges::stable_sort(worst_first, std::greater(), &Stream::output_bytes);
   for (Stream* stream : worst_first) {
     if (output_bytes_ <= loop_.limits().output_bytes) break;
-    if (stream->is_retired_) continue;
-    if (std::exchange(stream->has_overflowed_, true)) {
-      stream->face_.abort();
-    } else {
-      stream->face_overflow();
-    }
+    if (!stream->is_retired_) stream->overflow();
   }
   // Last words that were written just now are no new overflow.
   has_overflow_ = false;

@@ -13,7 +13,7 @@ Stream::Stream(Endpoint& endpoint, StreamId id, flow::Stream& face)
     : endpoint_(endpoint),
       face_(face),
       id_(id),
-      account_(endpoint.loop().ledger(), face),
+      account_(std::in_place, endpoint.loop().ledger(), face),
       last_progress_(endpoint.now()) {}
 
 void* Stream::operator new(std::size_t size) {
@@ -66,7 +66,7 @@ void Stream::retire() {
   if (std::exchange(is_retired_, true)) return;
   endpoint_.count_output(outbox_.size(), 0);
   outbox_.clear();
-  account_.set(0);
+  account_->set(0);
   endpoint_.count_held_input(held_bytes(), 0);
   endpoint_.take_out(*this);
 }
@@ -117,8 +117,15 @@ void Stream::close_output() {
 void Stream::count_output(std::size_t before) {
   const std::size_t waiting = outbox_.size();
   endpoint_.count_output(before, waiting);
-  account_.set(waiting);
+  account_->set(waiting);
   face_apply(waiting);
+}
+
+void Stream::overflow() {
+  if (std::exchange(has_overflowed_, true)) return face_.abort();
+  face_overflow();
+  // The ledger may have noted the same growth, and a second report would cut off the last words.
+  account_.emplace(endpoint_.loop().ledger(), face_).set(outbox_.size());
 }
 
 void Stream::note_head(bool has_body, std::optional<std::uint64_t> length) {

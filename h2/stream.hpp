@@ -100,6 +100,7 @@ class Stream {
   bool takes_output() const { return !is_ending_ && !has_no_body_ && !is_retired_; }
   bool wants_to_send() const;
   void count_output(std::size_t before);
+  void overflow();
   std::optional<Frame> next_frame(std::size_t turn_bytes, std::size_t window);
   void write_frame(flow::Consumer& socket, std::size_t size);
   void note_sent(bool is_head, bool is_last);
@@ -117,7 +118,8 @@ class Stream {
   std::vector<std::unique_ptr<flow::StreamHandler>> former_handlers_;
 
   Outbox outbox_;
-  flow::Account account_;
+  // Never empty.
+  std::optional<flow::Account> account_;
   std::optional<std::uint64_t> length_left_;
   flow::Time waiting_since_;
   flow::Time last_progress_;

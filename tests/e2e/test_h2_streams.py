@@ -4,7 +4,7 @@ import signal
 import subprocess
 
 import pytest
-from support import DEADLINE, WebSocket
+from support import DEADLINE, WebSocket, wait_until
 from support.http2 import DEFAULT_WINDOW, Http2Client, make_site
 
 
@@ -159,3 +159,19 @@ def test_shutdown_lets_a_download_finish(start_server, site):
         assert first + nghttp.stdout.read() == (site / "medium.bin").read_bytes()
     assert nghttp.returncode == 0
     server.process.wait()
+
+
+@pytest.mark.parametrize("size", [30_000, 300_000])
+def test_an_event_stream_that_is_not_read_ends_with_the_reason(start_server, size):
+    server = start_server("--limit", "output_bytes=100kB")
+    client, publisher = Http2Client(server, window=1000), server.wamp()
+    events = client.request("/events?topic=a")
+    events.stalled = True
+    client.wait(lambda: events.status)
+    for _ in range(10):
+        publisher.publish("a", "x" * size)
+    wait_until(lambda: "too slowly" in server.stderr)
+    client.h2.increment_flow_control_window(1 << 24, events.id)
+    client.wait(lambda: events.ended or events.reset is not None)
+    assert events.reset is None
+    assert events.body.endswith(b'event: gap\ndata: {"reason":"weir.error.slow_reader"}\n\n')

@@ -1,5 +1,6 @@
 """scripts/soak, briefly, and that its verdict fails on loss and on growth."""
 import collections
+import subprocess
 import sys
 
 import pytest
@@ -7,10 +8,17 @@ import pytest
 from bench.soak import __main__ as command, events, verdict
 from bench.soak.ledger import Ledger, Series
 from bench.soak.link import Fault
-from support import WEIR
+from support import ROOT, WEIR
 
 BRIEFLY = ["--weir", str(WEIR), "--minutes", "0.05", "--connections", "100"]
 MIB = 1 << 20
+
+
+@pytest.mark.threaded
+def test_a_short_run_passes():
+    result = subprocess.run([ROOT / "scripts/soak", *BRIEFLY], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "| Lost, repeated, out of order or failed | 0 |" in result.stdout
 
 
 @pytest.mark.slow
