@@ -24,6 +24,8 @@ struct Transport {
   bool is_transient = false;
   // The broker writes all its messages, so it needs no login and no permission.
   bool is_internal = false;
+  // It only reads the broker's own figures, so it may still join while the broker stops.
+  bool is_observer = false;
   // What the connection or request brought to log in with; null for nothing.
   std::shared_ptr<const Credentials> credentials;
   // Whatever counts this client against a limit for as long as its session lives.

@@ -139,7 +139,9 @@ bool Sessions::welcome(Session& session, Login login) {
   Realm& realm = *login.realm;
   Identity& identity = login.identity;
   try {
-    if (is_draining_) throw Refusal(reasons::system_shutdown, "the broker is shutting down");
+    if (is_draining_ && !session.transport.is_observer) {
+      throw Refusal(reasons::system_shutdown, "the broker is shutting down");
+    }
     if (!session.transport.is_internal)
       identity.permissions = permissions_for(realm, identity, std::move(login.granted));
   } catch (const Refusal& refusal) {

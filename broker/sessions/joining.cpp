@@ -33,6 +33,7 @@ wamp::Transport transport_of(const Visit& visit, std::string_view type, bool is_
   wamp::Transport transport = transport_of(remote, type, is_transient);
   transport.credentials = credentials_of(visit.request(), visit.query, remote, *visit.route);
   transport.place = visit.place;
+  transport.is_observer = visit.route->kind == RouteKind::metrics;
   return transport;
 }
 

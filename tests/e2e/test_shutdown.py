@@ -62,6 +62,22 @@ def test_open_calls_finish_while_new_work_is_refused(start_server):
     hear_goodbye(server, caller, callee, helper)
 
 
+def test_metrics_are_served_during_the_drain_to_those_who_may_read_them(start_server, tmp_path):
+    (tmp_path / "weir.toml").write_text("""
+        [realms.realm1]
+        roles.guest.rules = [{ exact = "p", allow = ["call", "register"] }]
+        roles.scraper.grants = ["monitor"]
+        login.anonymous.role = "guest"
+        login.ticket.users.sam = { role = "scraper", ticket = "the ticket of sam" }""")
+    server = start_server(*PATIENT, "--config", "weir.toml")
+    open_call(server.wamp(), server.wamp())
+    begin_stop(server)
+    lines = server.get("/metrics", {"Authorization": "Bearer the ticket of sam"}).body.splitlines()
+    assert b"weir_ready 0" in lines and b"weir_calls_open 1" in lines
+    assert server.get("/metrics").status == 403
+    server.stop()
+
+
 def test_a_call_that_never_ends_is_given_up_at_the_deadline(start_server):
     server = start_server("--limit", "shutdown_timeout=300ms")
     caller, callee = server.wamp(), server.wamp()
