@@ -134,6 +134,21 @@ def test_the_allowance_of_frames(start_capped, empty, others, cause):
     assert code == ENHANCE_YOUR_CALM and cause in text
 
 
+@covers("HTTP/2 streams that are reset")
+def test_the_allowance_of_resets(start_capped):
+    server, limit = start_capped(), documented("HTTP/2 streams that are reset")
+
+    def resets(count):
+        # These requests lack their body, so no response earns more.
+        return b"".join(frame(HEADERS, END_HEADERS, number, block("/publish", "POST"))
+                        + frame(RST_STREAM, 0, number, CANCEL.to_bytes(4))
+                        for number in range(1, 2 * count, 2)) + get(2 * count + 1)
+
+    assert first_of(exchange(server, resets(limit)), HEADERS, GOAWAY)[0] == HEADERS
+    code, text = complaint_in(exchange(server, resets(limit + 1)))
+    assert code == ENHANCE_YOUR_CALM and "reset" in text
+
+
 @covers("handshake_timeout")
 def test_the_time_for_a_header_block(start_capped):
     server = start_capped(handshake_timeout=1.0)

@@ -113,6 +113,16 @@ TEST(Tree, APlaceholderInUseOutlastsAThousandOthers) {
   EXPECT_NEAR(streams.share('b'), 0.75, 0.01);
 }
 
+TEST(Tree, KeepsSoManyPlaceholdersAndThenDropsTheOldest) {
+  for (const auto& [count, share] : {std::pair(128, 0.75), std::pair(129, 0.5)}) {
+    Streams streams;
+    streams.scheduler.set_dependency('g', {.weight = 48});
+    for (int id = 1; id < count; ++id) streams.scheduler.set_dependency(1000 + id, {});
+    streams.open('a').open('b', {'g'}).serve(400);
+    EXPECT_NEAR(streams.share('b'), share, 0.01) << count;
+  }
+}
+
 TEST(Tree, TimeSpentIdleEarnsNothing) {
   Streams streams;
   streams.open('a').open('b').ready('b', false).serve(100);

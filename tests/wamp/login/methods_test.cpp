@@ -2,7 +2,9 @@
 
 #include "tests/wamp/login/support.hpp"
 #include "wamp/login/failures.hpp"
+#include "wamp/login/key_deriver.hpp"
 #include "wamp/login/openssl.hpp"
+#include "wamp/refusal.hpp"
 
 namespace weir::wamp {
 namespace {
@@ -374,6 +376,20 @@ TEST_F(LoginTest, GuessesSentAtOnceGainNothing) {
   EXPECT_EQ(outcome(*guesses[60]), limited);
   address = "::ffff:192.0.2.1";
   EXPECT_EQ(outcome(hello({}, {.ticket = "guess"})), limited);
+}
+
+TEST(KeyDeriver, RefusesAPasswordWhileAThousandWait) {
+  flow::Clock clock;
+  KeyDeriver deriver(clock);
+  int derived = 0;
+  const auto job = std::make_shared<KeyDeriver::Job>(
+      KeyDeriver::Job{.password = "word",
+                      .salting = {.salt = "salt", .iterations = 1},
+                      .on_done = [&](const std::string&) { ++derived; }});
+  for (int count = 0; count < 1000; ++count) deriver.start(job);
+  EXPECT_THROW(deriver.start(job), Refusal);
+  while (derived < 1000) clock.advance(1s);
+  EXPECT_NO_THROW(deriver.start(job));
 }
 
 TEST_F(LoginTest, TheTableOfFailuresIsBoundedAndEmpties) {
