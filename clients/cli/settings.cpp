@@ -42,12 +42,13 @@ Reading into_text(std::string& target) {
 template <class Number, class Target>
 Reading into_number(Target& target, Number least, Number most) {
   return [&target, least, most](const std::string& text) {
-    const auto number = flow::parse_number<Number>(text);
-    if (!number || *number < least || *number > most) {
+    const auto parsed = flow::parse_number<Number>(text);
+    const Number number = parsed.value_or(0);
+    if (!parsed || number < least || number > most) {
       throw UsageError("'" + text + "' is not a whole number from " + std::to_string(least) +
                        " to " + std::to_string(most));
     }
-    target = *number;
+    target = number;
   };
 }
 

@@ -87,8 +87,8 @@ TEST(Http1, AnswersAPipelineHoweverItIsSplit) {
 TEST(Http1, HoldsAPipelinedRequestUntilTheOneBeforeIsAnswered) {
   Site site;
   site.send(head("GET /manual") + head("GET /next"));
-  site.finish_sending();
   site.wait(10min);
+  site.finish_sending();
   EXPECT_EQ(site.reply(), "");
   site.exchange->respond(200, {}, std::nullopt);
   site.exchange->write("ab");
@@ -98,6 +98,16 @@ TEST(Http1, HoldsAPipelinedRequestUntilTheOneBeforeIsAnswered) {
             "HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\n\r\n" +
                 ok("/next="));
   EXPECT_TRUE(site.has_ended);
+}
+
+TEST(Http1, APipelinedRequestHidesAHangUpForNoLongerThanTheIdleTimeout) {
+  Site site;
+  site.send(head("GET /manual") + head("GET /next"));
+  site.finish_sending();
+  site.wait(74s);
+  EXPECT_EQ(site.log, "");
+  site.wait(2s);
+  EXPECT_EQ(site.log, "(stop)");
 }
 
 TEST(Http1, RefusesWhatIsMalformedWithItsCause) {
