@@ -144,7 +144,10 @@ def test_nothing_accepted_is_lost_repeated_or_reordered(start_cluster, start_red
             each.result()
 
     for number, count in enumerate(storm.accepted):
-        for seen in storm.in_inbox, [each[1:] for each in sorted(storm.leased)]:
+        leased = [each[1:] for each in sorted(storm.leased)]
+        for name, seen in ("inbox", storm.in_inbox), ("leases", leased):
             found = [n for by, n in seen if by == number]
+            jumps = [pair for pair in zip([-1, *found], found) if pair[1] != pair[0] + 1]
+            assert not jumps, f"{name}: {jumps}"
             # The last send may be stored although its answer was lost.
-            assert found in (list(range(count)), list(range(count + 1)))
+            assert len(found) in (count, count + 1), name
