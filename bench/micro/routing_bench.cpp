@@ -78,6 +78,7 @@ void publish(benchmark::State& state) {
   broker.add_patterns(Type::subscribe, state.range(1));
   for (int i = 0; i < state.range(0); ++i) {
     broker.sinks.emplace_back(broker.lane).send(R"([32,1,{},"com.shop.order.created"])");
+    broker.lane.flush();
   }
   Sink publisher(broker.lane);
   const std::string text = message_to_send(Type::publish, 1);
