@@ -48,7 +48,9 @@ class WebSocket(_Transport):
             fields["Sec-WebSocket-Protocol"] = ", ".join(protocols)
         lines = [f"GET {path} HTTP/1.1", *(f"{name}: {value}" for name, value in fields.items())]
         sock.sendall("\r\n".join([*lines, "", ""]).encode())
-        self.status = int(self._input.readline().split()[1])
+        if not (status_line := self._input.readline()):
+            raise ConnectionResetError("the server closed before it answered the handshake")
+        self.status = int(status_line.split()[1])
         self.headers = http.client.parse_headers(self._input)
         self.body = self._read(int(self.headers.get("Content-Length", 0)))
 
